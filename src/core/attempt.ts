@@ -1,0 +1,105 @@
+import type { Agent } from "./agent.js";
+import { Budget, type Limits } from "./budget.js";
+import { describeError, messageOf, ProctorError } from "./errors.js";
+import type { Emit, SampleEvent, SampleId, SampleRecord } from "./events.js";
+import { AgentSession } from "./session.js";
+import { type Json, SAMPLE_STATUSES, type SampleResult, type Task } from "./task.js";
+import { onAbort } from "./waiting.js";
+
+/** How long a cancelled sample has to return. It keeps Ctrl-C under five seconds. */
+const CANCEL_GRACE_MS = 2500;
+
+export interface AttemptPlan {
+  task: Task;
+  agent: Agent;
+  sample: SampleId;
+  attempt: number;
+  limits: Limits;
+  signal: AbortSignal;
+  publish(event: SampleEvent): void;
+}
+
+export interface Attempt {
+  record: SampleRecord;
+  /** What made it a "task error", unless the task chose that status itself. */
+  thrown?: unknown;
+}
+
+/** Runs one sample once. Whatever the task or the agent does, this resolves with a record. */
+export async function attemptSample(plan: AttemptPlan): Promise<Attempt> {
+  const { task, sample, signal, attempt, publish } = plan;
+  const budget = new Budget({ ...plan.limits });
+  const phaseMs: SampleRecord["phaseMs"] = {};
+  let open = true;
+  const emit: Emit = (activity) => {
+    if (!open) return;
+    if (activity.type === "model-call") budget.spend(activity.role, activity.usage);
+    if (activity.type === "phase-finished") phaseMs[activity.phase] = activity.ms;
+    publish({ ...activity, time: Date.now(), sample });
+  };
+  const session = new AgentSession({ ...sample }, plan.agent, signal, budget, emit);
+  const startedAt = Date.now();
+  publish({ type: "sample-started", time: startedAt, sample, attempt });
+
+  let outcome: Pick<SampleRecord, "status" | "result" | "error">;
+  let thrown: unknown;
+  try {
+    const { status, result } = checked(await withGrace(task.startSample(sample.index, session), signal));
+    if (session.fault) throw session.fault.error;
+    outcome =
+      status === "task error"
+        ? { status, result, error: typeof result === "string" ? result : "the task reported an error" }
+        : { status: session.limitReached ? "task limit reached" : status, result, error: null };
+  } catch (error) {
+    thrown = error;
+    const trace = error instanceof Error && !ProctorError.is(error) ? error.stack : undefined;
+    outcome = { status: "task error", result: trace ?? describeError(error), error: describeError(error) };
+  }
+  open = false;
+  budget.stopClock();
+
+  // A sample that was cut short says nothing about the agent, whatever it returned.
+  const cancelled = signal.aborted;
+  if (cancelled) outcome = { ...outcome, status: "task error", error: messageOf(signal.reason) };
+  const { steps, usage } = budget;
+  const spent = { attempts: attempt, steps, usage, phaseMs, startedAt, finishedAt: Date.now() };
+  return { record: { sample, ...outcome, history: session.history, cancelled, ...spent }, thrown };
+}
+
+function withGrace<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    let timer: NodeJS.Timeout | undefined;
+    const stopListening = onAbort(signal, () => {
+      timer = setTimeout(reject, CANCEL_GRACE_MS, signal.reason);
+    });
+    Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => {
+        stopListening();
+        clearTimeout(timer);
+      });
+  });
+}
+
+function checked(returned: SampleResult | undefined): Required<SampleResult> {
+  const { status = "completed", result = null } = returned ?? {};
+  if (!SAMPLE_STATUSES.includes(status)) {
+    throw new ProctorError(`startSample returned the unknown status ${JSON.stringify(status)}`, {
+      fix: `Use one of: ${SAMPLE_STATUSES.join(", ")}.`,
+      permanent: true,
+    });
+  }
+  return { status, result: asJson(result, "startSample") };
+}
+
+/** A copy as it will read back from disk, so that a resumed run sums up the same values. */
+export function asJson(value: unknown, source: string): Json {
+  try {
+    return JSON.parse(JSON.stringify(value) ?? "null");
+  } catch (error) {
+    throw new ProctorError(`${source} returned a value that is not JSON: ${messageOf(error)}`, {
+      fix: "Return only objects, arrays, strings, numbers, booleans and null.",
+      permanent: true,
+    });
+  }
+}

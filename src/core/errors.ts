@@ -1,0 +1,55 @@
+export const EXIT = { done: 0, failed: 1, usage: 2, unscored: 3, interrupted: 130 } as const;
+
+export interface ErrorDetails {
+  /** What the user can do about it. */
+  fix?: string;
+  file?: string;
+  line?: number;
+  /** The last lines that a program printed before it failed. */
+  output?: string;
+  /** Defaults to wrong usage. */
+  exitCode?: number;
+  /** Every other sample would meet it too (a bad key, no engine, a full disk), so it stops the run. */
+  fatal?: boolean;
+  /** Another attempt cannot help. */
+  permanent?: boolean;
+  cause?: unknown;
+}
+
+/** An error that a user can cause and mend. It is shown without a stack trace. */
+export class ProctorError extends Error {
+  override readonly name = "ProctorError";
+
+  constructor(
+    message: string,
+    readonly details: ErrorDetails = {},
+  ) {
+    super(message, { cause: details.cause });
+  }
+
+  /** By name, since a user's module may import another copy of the package. */
+  static is(error: unknown): error is ProctorError {
+    return error instanceof Error && error.name === "ProctorError" && "details" in error;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error ? String(error.code) : undefined;
+}
+
+/** The cause on the first line; any output and the fix indented below it. */
+export function describeError(error: unknown, label = ""): string {
+  if (!ProctorError.is(error)) return label + messageOf(error);
+  const { file, line, output, fix } = error.details;
+  const place = file ? `${file}${line ? `:${line}` : ""}: ` : "";
+  const below = [output?.trim() ? output.trimEnd().replace(/^/gm, "  | ") : "", fix?.replace(/^/gm, "  ")];
+  return [place + label + error.message, ...below].filter(Boolean).join("\n");
+}
+
+export function lastLines(text: string, count = 20): string {
+  return text.trimEnd().split("\n").slice(-count).join("\n").slice(-8000);
+}

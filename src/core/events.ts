@@ -1,0 +1,117 @@
+import type { HistoryItem } from "./agent.js";
+import type { Json, SampleIndex, SampleStatus } from "./task.js";
+import type { ModelRole, Usage, UsageByRole } from "./usage.js";
+
+export type SampleId = {
+  agent: string;
+  /** The Task's name. For a task folder this is its suite, and `index` is the folder. */
+  task: string;
+  index: SampleIndex;
+  /** Counted from 1. */
+  trial: number;
+};
+
+export function sampleKey({ agent, task, index, trial }: SampleId): string {
+  return JSON.stringify([agent, task, index, trial]);
+}
+
+export const PHASES = [
+  "validate",
+  "build",
+  "start",
+  "services",
+  "pre-init",
+  "npcs",
+  "populate",
+  "post-init",
+  "agent",
+  "grade",
+  "remove",
+] as const;
+export type Phase = (typeof PHASES)[number];
+
+export type CommandResult = {
+  /** Standard output and error together. Long output keeps its head and tail, and says between them what was cut. */
+  output: string;
+  exitCode: number;
+  timedOut: boolean;
+  cutBytes: number;
+  ms: number;
+};
+
+/** All that is kept of a finished sample. It is unscored exactly when its status is "task error". */
+export type SampleRecord = {
+  sample: SampleId;
+  status: SampleStatus;
+  result: Json;
+  history: HistoryItem[];
+  /** The cause of a "task error". */
+  error: string | null;
+  cancelled: boolean;
+  attempts: number;
+  steps: number;
+  usage: UsageByRole;
+  phaseMs: Partial<Record<Phase, number>>;
+  /** Milliseconds since 1970, like every time here. */
+  startedAt: number;
+  finishedAt: number;
+};
+
+/** What a task, an agent or an NPC reports while a sample runs. */
+export type SampleActivity =
+  | { type: "phase-started"; phase: Phase }
+  | { type: "phase-finished"; phase: Phase; ms: number; error?: string }
+  /** Any piece of output, not always a whole line. `source` names a service or an image. */
+  | { type: "log"; phase: Phase; text: string; source?: string }
+  /** An item joined the history. */
+  | { type: "message"; item: HistoryItem; reasoning?: string }
+  /** Words of a reply in the making. "restart" withdraws those so far. A `message` follows with the whole. */
+  | { type: "delta"; kind: "text" | "reasoning" | "restart"; text: string }
+  /** A "script" runs in a bash of its own; a "program" is a command-line agent; a "terminal" is a person's shell. */
+  | { type: "command-started"; command: string; kind: "shell" | "script" | "program" | "terminal"; callId?: string }
+  /** Live and possibly thinned; `command-finished` has what the agent saw. */
+  | { type: "command-output"; text: string }
+  | ({ type: "command-finished" } & CommandResult)
+  | { type: "npc-message"; from: string; to: string; text: string }
+  /** The judge's calls keep their request and response. */
+  | { type: "model-call"; role: ModelRole; model: string; usage: Usage; request?: Json; response?: Json }
+  | { type: "notice"; level: "info" | "warning"; text: string };
+
+export type Emit = (activity: SampleActivity) => void;
+
+export type SampleEvent = { time: number; sample: SampleId } & (
+  | SampleActivity
+  /** Comes again, with the next `attempt`, when the sample is retried. */
+  | { type: "sample-started"; attempt: number }
+  | { type: "sample-finished"; record: SampleRecord }
+);
+
+/** As AgentBench writes it in overall.json. */
+export type Overall = { total: number; validation: Record<string, number>; custom: Json };
+
+export type RunEnding = "done" | "cancelled" | "stopped";
+
+export type RunEvent =
+  | SampleEvent
+  | {
+      type: "run-started";
+      time: number;
+      agents: string[];
+      tasks: { name: string; indices: SampleIndex[] }[];
+      trials: number;
+      /** How many samples will run now, and those that an earlier start of this run finished. */
+      pending: number;
+      resumed: SampleRecord[];
+    }
+  | { type: "task-finished"; time: number; agent: string; task: string; overall: Overall }
+  | { type: "run-notice"; time: number; level: "info" | "warning"; text: string }
+  /** "stopped" means by the fatal `error`. */
+  | { type: "run-finished"; time: number; ending: RunEnding; error?: string };
+
+/** Listeners are called in order. One that throws stops the run, and later ones never see that event. */
+export type Listener = (event: RunEvent) => void;
+
+/** Events that only animate a live view: a later event repeats their content. */
+export function isTransient(event: RunEvent): boolean {
+  return event.type === "delta" || event.type === "command-output";
+}

@@ -1,0 +1,22 @@
+import type { Overall, SampleRecord } from "./events.js";
+import { type Json, SAMPLE_STATUSES, type TaskOutput } from "./task.js";
+
+export function toTaskOutput({ sample, status, result, history }: SampleRecord): TaskOutput {
+  return { index: sample.index, status, result, history };
+}
+
+export function summarize(outputs: TaskOutput[], custom: Json): Overall {
+  const share = (count: number): number => count / (outputs.length || 1);
+  const lengths = outputs.map(({ history }) => history.length);
+  const statuses = SAMPLE_STATUSES.map((name) => [name, share(outputs.filter(({ status }) => status === name).length)]);
+  return {
+    total: outputs.length,
+    validation: {
+      ...Object.fromEntries(statuses),
+      average_history_length: share(lengths.reduce((sum, length) => sum + length, 0)),
+      max_history_length: lengths.reduce((most, length) => Math.max(most, length), 0),
+      min_history_length: lengths.reduce((least, length) => Math.min(least, length), lengths[0] ?? 0),
+    },
+    custom,
+  };
+}

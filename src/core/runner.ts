@@ -1,0 +1,221 @@
+import type { Agent } from "./agent.js";
+import { asJson, attemptSample } from "./attempt.js";
+import type { Limits } from "./budget.js";
+import { describeError, EXIT, ProctorError } from "./errors.js";
+import { type Listener, type RunEnding, type RunEvent, type SampleId, type SampleRecord, sampleKey } from "./events.js";
+import { summarize, toTaskOutput } from "./overall.js";
+import { Scheduler } from "./scheduler.js";
+import { isUnscored } from "./score.js";
+import { redact } from "./secrets.js";
+import type { Json, SampleIndex, Task } from "./task.js";
+import { onAbort, within } from "./waiting.js";
+
+/** What is left of Ctrl-C's five seconds, for each of `calculateOverall` and `release`. */
+const HURRIED_MS = 1000;
+
+export interface RunPlan {
+  tasks: { task: Task; indices: SampleIndex[] }[];
+  agents: Agent[];
+  trials?: number;
+  /** Across all tasks. Defaults to the most that any of them allows. */
+  concurrency?: number;
+  /** Further attempts for a sample that a fault left unscored. */
+  retries?: number;
+  limits?: Limits;
+  /** Finished by an earlier start of this run: counted, and not run again. */
+  resumed?: SampleRecord[];
+  /** Leaves out the samples for which it is false. */
+  includes?(sample: SampleId): boolean;
+  listeners?: Listener[];
+  signal?: AbortSignal;
+}
+
+export interface RunOutcome {
+  ending: RunEnding;
+  /** What stopped the run. */
+  error?: unknown;
+  records: SampleRecord[];
+}
+
+interface Job {
+  task: Task;
+  agent: Agent;
+  sample: SampleId;
+}
+
+/** Schedules every sample of a plan, and publishes one stream of events. */
+export class Runner {
+  readonly #records: SampleRecord[];
+  readonly #scheduler: Scheduler<Job>;
+  readonly #running = new Map<string, AbortController>();
+  readonly #withdrawn = new Set<string>();
+  #ending: RunEnding = "done";
+  #error: unknown;
+  #wake: () => void = () => {};
+
+  constructor(private readonly plan: RunPlan) {
+    this.#records = [...(plan.resumed ?? [])];
+    this.#scheduler = new Scheduler(
+      plan.concurrency ?? Math.max(1, ...plan.tasks.map(({ task }) => task.concurrency ?? 1)),
+    );
+  }
+
+  async run(): Promise<RunOutcome> {
+    const stopListening = onAbort(this.plan.signal, () => this.cancel());
+    try {
+      this.#enqueue();
+      await this.#drain();
+      for (const { task } of this.plan.tasks) for (const agent of this.plan.agents) await this.#sumUp(task, agent);
+    } catch (error) {
+      this.#stop(error);
+    }
+    await Promise.all(this.plan.tasks.map(({ task }) => this.#release(task)));
+    stopListening();
+    const error = this.#ending === "stopped" ? describeError(this.#error) : undefined;
+    this.#publish({ type: "run-finished", time: Date.now(), ending: this.#ending, error });
+    return { ending: this.#ending, error: this.#error, records: this.#records };
+  }
+
+  cancel(): void {
+    this.#end("cancelled", "cancelled");
+  }
+
+  /** Cancels one sample, running or waiting. It is recorded as unscored. */
+  cancelSample(sample: SampleId): void {
+    this.#withdrawn.add(sampleKey(sample));
+    this.#running.get(sampleKey(sample))?.abort(new ProctorError("cancelled"));
+  }
+
+  #enqueue(): void {
+    const { tasks, agents, trials = 1, resumed = [], includes } = this.plan;
+    const finished = new Set(resumed.map(({ sample }) => sampleKey(sample)));
+    // Trial by trial, so that a run cut short has covered the tasks evenly.
+    for (let trial = 1; trial <= trials; trial++) {
+      for (const agent of agents) {
+        for (const { task, indices } of tasks) {
+          for (const index of indices) {
+            const sample = { agent: agent.name, task: task.name, index, trial };
+            if (includes?.(sample) === false || finished.has(sampleKey(sample))) continue;
+            this.#scheduler.add({ task, agent, sample }, task, task.resourcesOf?.(index));
+          }
+        }
+      }
+    }
+    this.#publish({
+      type: "run-started",
+      time: Date.now(),
+      agents: agents.map(({ name }) => name),
+      tasks: tasks.map(({ task, indices }) => ({ name: task.name, indices })),
+      trials,
+      pending: this.#scheduler.waiting,
+      resumed,
+    });
+  }
+
+  async #drain(): Promise<void> {
+    const scheduler = this.#scheduler;
+    while (scheduler.running > 0 || (scheduler.waiting > 0 && this.#ending === "done")) {
+      if (this.#ending === "done") this.#startAllThatFit();
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+      });
+      // Lets signals in between instant samples, and lets samples that end together free their resources together.
+      await new Promise(setImmediate);
+    }
+  }
+
+  #startAllThatFit(): void {
+    while (this.#ending === "done") {
+      const turn = this.#scheduler.take();
+      if (!turn) break;
+      this.#runSample(turn.item)
+        .catch((error) => this.#stop(error))
+        .finally(() => {
+          turn.finish();
+          this.#wake();
+        });
+    }
+    for (const { task, agent, sample } of this.#scheduler.upcoming(2)) task.anticipate?.(sample.index, agent);
+  }
+
+  async #runSample(job: Job): Promise<void> {
+    const { retries = 0, limits = {} } = this.plan;
+    const key = sampleKey(job.sample);
+    const control = new AbortController();
+    this.#running.set(key, control);
+    if (this.#withdrawn.has(key)) this.cancelSample(job.sample);
+    const publish = (event: RunEvent): boolean => this.#publish(event);
+
+    for (let attempt = 1; ; attempt++) {
+      const { record, thrown } = await attemptSample({ ...job, attempt, limits, signal: control.signal, publish });
+      const { fatal, permanent } = ProctorError.is(thrown) ? thrown.details : { fatal: false, permanent: false };
+      if (isUnscored(record) && !record.cancelled && !fatal && !permanent && attempt <= retries) {
+        const text = `Trying again (${attempt} of ${retries}) after: ${record.error}`;
+        publish({ type: "notice", time: Date.now(), sample: job.sample, level: "warning", text });
+        continue;
+      }
+      this.#running.delete(key);
+      if (this.#publish({ type: "sample-finished", time: Date.now(), sample: job.sample, record })) {
+        this.#records.push(record);
+      }
+      if (fatal) this.#stop(thrown);
+      return;
+    }
+  }
+
+  async #sumUp(task: Task, agent: Agent): Promise<void> {
+    const own = this.#records.filter(({ sample }) => sample.task === task.name && sample.agent === agent.name);
+    const outputs = own.map(toTaskOutput);
+    let custom: Json = null;
+    try {
+      custom = asJson(await this.#inTime(async () => task.calculateOverall(outputs)), "calculateOverall");
+    } catch (error) {
+      const text = `calculateOverall of "${task.name}" failed: ${describeError(error)}`;
+      const fix = "Every sample is saved. Mend it, then resume the run to sum up again.";
+      if (this.#ending === "done") this.#error ??= new ProctorError(text, { fix, exitCode: EXIT.unscored });
+      else this.#warn(text);
+    }
+    const overall = summarize(outputs, custom);
+    this.#publish({ type: "task-finished", time: Date.now(), agent: agent.name, task: task.name, overall });
+  }
+
+  async #release(task: Task): Promise<void> {
+    if (this.#error !== undefined) this.#stop(this.#error);
+    try {
+      await this.#inTime(async () => task.release?.());
+    } catch (error) {
+      this.#warn(`release of "${task.name}" failed: ${describeError(error)}`);
+    }
+  }
+
+  #inTime<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#ending !== "cancelled") return work();
+    return within(HURRIED_MS, work(), () => new Error("it was still busy when the cancelled run had to end"));
+  }
+
+  #warn(text: string): void {
+    this.#publish({ type: "run-notice", time: Date.now(), level: "warning", text });
+  }
+
+  /** Whether every listener took the event. */
+  #publish(event: RunEvent): boolean {
+    try {
+      const masked = redact(event);
+      for (const listener of this.plan.listeners ?? []) listener(masked);
+      return true;
+    } catch (error) {
+      this.#stop(error);
+      return false;
+    }
+  }
+
+  #stop(error: unknown): void {
+    if (this.#ending === "done") this.#error = error;
+    this.#end("stopped", "cancelled, because the run stopped");
+  }
+
+  #end(ending: RunEnding, reason: string): void {
+    if (this.#ending === "done") this.#ending = ending;
+    for (const control of this.#running.values()) control.abort(new ProctorError(reason));
+  }
+}

@@ -1,0 +1,69 @@
+import type { SampleRecord } from "./events.js";
+import type { Json } from "./task.js";
+
+export type Score = { result: number; total: number };
+
+export type CheckpointScore = Score & {
+  title: string;
+  /** What `@grader` caught while this checkpoint was checked. */
+  error: string | null;
+};
+
+/** The `result` of a graded task folder. */
+export type ExamResult = {
+  score: Score;
+  checkpoints: CheckpointScore[];
+  /** What the scoring strategy gave beyond the sum of the checkpoints. */
+  bonus: { points: number; strategy: string } | null;
+  services: string[];
+  npcs: "model" | "scripted" | null;
+  /** What the agent did to the grader's files, one sentence each. None of it reached the grader. */
+  tampering: string[];
+  /** Why the score is 0 although no check ran. */
+  wrecked: string | null;
+};
+
+type Outcome = Pick<SampleRecord, "status" | "result">;
+
+function field(value: Json | undefined, key: string): Json | undefined {
+  return typeof value === "object" && value !== null && !Array.isArray(value) ? value[key] : undefined;
+}
+
+export function isUnscored({ status }: Pick<Outcome, "status">): boolean {
+  return status === "task error";
+}
+
+/** Any Task gets a score by returning `{ score: { result, total } }` as its result. */
+export function scoreOf(outcome: Outcome): Score | null {
+  const score = field(outcome.result, "score");
+  const result = field(score, "result");
+  const total = field(score, "total");
+  return !isUnscored(outcome) && typeof result === "number" && typeof total === "number" ? { result, total } : null;
+}
+
+export function examResultOf(outcome: Outcome): ExamResult | null {
+  const graded = scoreOf(outcome) && Array.isArray(field(outcome.result, "tampering"));
+  return graded ? (outcome.result as ExamResult) : null;
+}
+
+export function fullCompletion(score: Score | null): number {
+  return score && score.total > 0 && score.result === score.total ? 1 : 0;
+}
+
+export function partialCompletion(score: Score | null): number {
+  return score && score.total > 0 ? (0.5 * score.result) / score.total + 0.5 * fullCompletion(score) : 0;
+}
+
+export type Headline = { samples: number; unscored: number; full: number; partial: number };
+
+/** Unscored samples count as 0 in the means, so crashing never pays. */
+export function headline(outcomes: Outcome[]): Headline {
+  const mean = (measure: (score: Score | null) => number): number =>
+    outcomes.reduce((sum, outcome) => sum + measure(scoreOf(outcome)), 0) / (outcomes.length || 1);
+  return {
+    samples: outcomes.length,
+    unscored: outcomes.filter(isUnscored).length,
+    full: mean(fullCompletion),
+    partial: mean(partialCompletion),
+  };
+}

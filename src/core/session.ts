@@ -1,0 +1,89 @@
+import type { Agent, AgentOutput, HistoryItem, Tool } from "./agent.js";
+import type { Budget } from "./budget.js";
+import { ProctorError } from "./errors.js";
+import type { Emit, SampleId } from "./events.js";
+import type { Session } from "./task.js";
+import { unlessAborted, withAnySignal } from "./waiting.js";
+
+const AGENT_STATUSES: unknown[] = ["normal", "cancelled", "agent context limit"];
+
+export class AgentSession implements Session {
+  history: HistoryItem[] = [];
+  tools: Tool[] = [];
+  /** What the agent threw. It is a fault even if the task catches it. */
+  fault: { error: unknown } | undefined;
+  limitReached = false;
+
+  constructor(
+    readonly sample: SampleId,
+    readonly agent: Agent,
+    readonly signal: AbortSignal,
+    readonly budget: Budget,
+    readonly emit: Emit,
+  ) {}
+
+  inject(items: HistoryItem | HistoryItem[]): void {
+    for (const item of [items].flat()) {
+      if ((item?.role !== "user" && item?.role !== "agent") || typeof item.content !== "string") {
+        throw new ProctorError(`the task gave the session ${JSON.stringify(item)?.slice(0, 200)}`, {
+          fix: 'An item is { role: "user" | "agent", content: string }.',
+          permanent: true,
+        });
+      }
+      this.#append({ ...item });
+    }
+  }
+
+  async action(...items: (HistoryItem | HistoryItem[])[]): Promise<AgentOutput> {
+    this.inject(items.flat());
+    const clock = this.budget.startClock();
+    if (this.signal.aborted || this.budget.exhausted()) return this.#refuse();
+    this.budget.steps++;
+    try {
+      return await withAnySignal([this.signal, clock], (signal) => this.#ask(signal));
+    } catch (error) {
+      if (this.signal.aborted || clock.aborted) return this.#refuse();
+      this.fault = { error };
+      throw error;
+    }
+  }
+
+  async #ask(signal: AbortSignal): Promise<AgentOutput> {
+    const { sample, tools, emit, budget } = this;
+    const reply = this.agent.respond([...this.history], { sample, tools, signal, emit, budget });
+    const output = this.#toOutput(await unlessAborted(Promise.resolve(reply), signal));
+    if (output.status === "cancelled" && budget.exhausted()) return this.#refuse();
+    if (output.status === "normal") {
+      const { content, toolCalls, reasoning } = output;
+      this.#append({ role: "agent", content: content ?? "", ...(toolCalls?.length ? { toolCalls } : {}) }, reasoning);
+    }
+    return output;
+  }
+
+  #toOutput(reply: string | Partial<AgentOutput> | undefined): AgentOutput {
+    if (typeof reply === "string") return { status: "normal", content: reply };
+    const { status = "normal", content = null } = reply ?? {};
+    const saysSomething = reply?.status || content !== null || reply?.toolCalls;
+    if (saysSomething && AGENT_STATUSES.includes(status) && (content === null || typeof content === "string")) {
+      return { ...reply, status, content };
+    }
+    throw new ProctorError(`agent "${this.agent.name}" answered ${JSON.stringify(reply)?.slice(0, 200)}`, {
+      fix: 'respond() must return a string, or { status: "normal", content: string }.',
+      permanent: true,
+    });
+  }
+
+  /** A task written for AgentBench knows one way to be told to stop, so a limit looks like a cancel to it. */
+  #refuse(): AgentOutput {
+    if (!this.signal.aborted && !this.limitReached) {
+      this.limitReached = true;
+      this.emit({ type: "notice", level: "info", text: `The agent reached ${this.budget.exhausted()}.` });
+    }
+    return { status: "cancelled", content: null };
+  }
+
+  #append(item: HistoryItem, reasoning?: string): void {
+    this.history.push(item);
+    this.emit({ type: "message", item, ...(reasoning ? { reasoning } : {}) });
+  }
+}

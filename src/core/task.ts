@@ -1,0 +1,67 @@
+import type { Agent, AgentOutput, HistoryItem, Tool } from "./agent.js";
+import type { Budget } from "./budget.js";
+import type { Emit, SampleId } from "./events.js";
+
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json | undefined };
+
+export type SampleIndex = number | string;
+
+export const SAMPLE_STATUSES = [
+  "running",
+  "completed",
+  "agent context limit",
+  "agent validation failed",
+  "agent invalid action",
+  "task limit reached",
+  "unknown",
+  "task error",
+] as const;
+
+export type SampleStatus = (typeof SAMPLE_STATUSES)[number];
+
+export interface SampleResult {
+  /** Defaults to "completed". */
+  status?: SampleStatus;
+  result?: Json;
+}
+
+export interface TaskOutput {
+  index: SampleIndex;
+  status: SampleStatus;
+  result: Json;
+  history: HistoryItem[];
+}
+
+/** Everything that runs is a Task: a suite of folders, a user's module, a remote worker. */
+export interface Task {
+  name: string;
+  /** How many of its samples may run at once. Defaults to 1, and is never exceeded. */
+  concurrency?: number;
+  getIndices(): SampleIndex[] | Promise<SampleIndex[]>;
+  startSample(index: SampleIndex, session: Session): Promise<SampleResult>;
+  calculateOverall(results: TaskOutput[]): Json | Promise<Json>;
+  /** Called once, when the run ends, however it ends. */
+  release?(): void | Promise<void>;
+  /** Names of what a sample needs to itself. Samples that share a name never overlap. */
+  resourcesOf?(index: SampleIndex): string[];
+  /** A hint that this sample is next in line. It may come more than once, and the sample may never start. */
+  anticipate?(index: SampleIndex, agent: Agent): void;
+}
+
+/** One sample's conversation with the agent. */
+export interface Session {
+  /** Adds to the history without asking the agent. */
+  inject(items: HistoryItem | HistoryItem[]): void;
+  /** Adds the items, asks the agent, and adds its reply. */
+  action(...items: (HistoryItem | HistoryItem[])[]): Promise<AgentOutput>;
+  /** What the agent is shown. A task may assign a shorter one. */
+  history: HistoryItem[];
+  /** The tools offered at each `action`. None by default. */
+  tools: Tool[];
+  readonly sample: SampleId;
+  readonly agent: Agent;
+  /** Aborts when the sample is cancelled. */
+  readonly signal: AbortSignal;
+  readonly budget: Budget;
+  readonly emit: Emit;
+}
