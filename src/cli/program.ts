@@ -1,0 +1,109 @@
+import { Command, Option } from "commander";
+import { VERSION } from "../installation.js";
+import { SETTING_ROWS, type SettingName } from "../settings/table.js";
+
+/** The default export of each file in ./commands. It resolves with the exit code. */
+export type CommandAction<Options> = (operands: string[], options: Options) => Promise<number>;
+
+const RUN_ONLY: SettingName[] = ["agent", "trials", "retries"];
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function addSettings(command: Command, wanted: (name: SettingName) => boolean = () => true, hidden = false): Command {
+  for (const [, spec] of SETTING_ROWS.filter(([name]) => wanted(name))) {
+    const help = spec.default === undefined ? spec.help : `${spec.help} (default: ${spec.default})`;
+    const option = new Option(`--${spec.flag}${spec.value ? ` <${spec.value}>` : ""}`, help).hideHelp(hidden);
+    command.addOption(spec.kind === "list" ? option.argParser(collect) : option);
+  }
+  return command;
+}
+
+function addOnly(command: Command): Command {
+  return command.option("--only <glob>", "only the tasks whose names match; repeat for several", collect);
+}
+
+function addRunOptions(command: Command): Command {
+  return addOnly(command)
+    .option("--ci", "print plain lines instead of opening the terminal UI")
+    .option("--verbose", "with --ci, also print build logs and the output of commands")
+    .option("--out <run>", "the run folder (default: a new one in ./runs)")
+    .option("--resume <run>", "finish a run that was interrupted, and retry its unscored samples")
+    .option("--allow-changes", "resume even though a task has changed")
+    .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower")
+    .option("--shard <i/n>", "run only the i-th of n equal parts")
+    .option("--queue <url>", "run the samples on the workers of this Redis")
+    .option("--pause-on-failure", "hold a sample that missed full marks open for debugging");
+}
+
+/** Declares every command without loading any: each is imported only when it is the one asked for. */
+export function createProgram(onExitCode: (code: number) => void): Command {
+  const load =
+    (file: string) =>
+    async (...parsed: unknown[]): Promise<void> => {
+      const command = parsed.at(-1) as Command;
+      const { default: action }: { default: CommandAction<object> } = await import(`./commands/${file}.ts`);
+      onExitCode(await action(command.args, command.opts()));
+    };
+  const program = new Command("proctor")
+    .description("Sets exams for AI agents. With no command it opens the terminal UI; with --ci it is `run`.")
+    .version(VERSION)
+    .argument("[path...]", "a task folder, a folder of them, or a module that exports a Task (default: ./tasks)")
+    .enablePositionalOptions()
+    .exitOverride()
+    .showHelpAfterError("Add --help to see the usage.")
+    .action(load("home"));
+  addSettings(addRunOptions(program), undefined, true);
+  const command = (usage: string, description: string): Command =>
+    program
+      .command(usage)
+      .description(description)
+      .action(load(usage.split(" ")[0] as string));
+
+  addSettings(addRunOptions(command("run [path...]", "run tasks against an agent and score them")));
+  addOnly(command("list [path...]", "list tasks with their points and services"))
+    .option("--json", "print JSON")
+    .option("--strict", "count a task with warnings as invalid");
+  addOnly(command("validate [path...]", "find what is wrong in task folders, without Docker"))
+    .option("--json", "print JSON")
+    .option("--format <format>", "text, json or github")
+    .option("--strict", "fail on warnings too");
+  addSettings(
+    addOnly(command("build [path...]", "build the images of tasks and their services")),
+    (name) => name === "baseImage" || name === "buildTimeout" || name === "concurrency" || name === "serverHostname",
+  ).option("--verbose", "print the whole build log");
+  addSettings(
+    addOnly(command("check [path...]", "prove by running them that tasks measure something")),
+    (name) => !RUN_ONLY.includes(name),
+  )
+    .option("--json", "print JSON")
+    .option("--ci", "accepted for symmetry with run: check is always headless")
+    .option("--strict", "fail on unproven tasks too");
+  addSettings(command("debug <task>", "hold one sample open: a shell, grading on save, the solution, NPCs"));
+  command("new <name>", "write a new task that already passes validate and check")
+    .option("--dir <suite>", "the folder to write it in (default: ./tasks)")
+    .option("--services <names...>", "the services it uses, such as git,files,chat")
+    .option("--npc [name]", "give it a colleague to talk to");
+  command("report <run...>", "report on a run, or on several merged")
+    .option("--json", "the same as --format json")
+    .option("--format <format>", "text, json, markdown, junit, csv or html")
+    .option("--out <file>", "write to this file instead of standard output")
+    .option("--export-tac <dir>", "write TheAgentCompany's eval_<task>-image.json files into this folder")
+    .option("--agent <name>", "only this agent's samples")
+    .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower");
+  command("compare <run> <other>", "pair two runs by task, and say whether they differ beyond noise")
+    .option("--json", "print JSON")
+    .option("--agent <name>", "the agent to take from a run that has several; repeat for the second run", collect);
+  command("doctor", "check the engine and the base image").option(
+    "--engine-address",
+    "only print the engine's address",
+  );
+  command("clean", "remove Proctor's stale images and leftovers")
+    .option("--dry-run", "only show what would be removed")
+    .option("--all", "also remove images that are up to date");
+  command("worker", "run the samples that `run --queue` submits")
+    .requiredOption("--queue <url>", "redis:// or rediss://")
+    .option("--concurrency <n>", "samples at once (default: 1)");
+  return program;
+}

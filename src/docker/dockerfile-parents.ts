@@ -1,0 +1,67 @@
+import { DockerfileParser } from "dockerfile-ast";
+
+export const BASE_IMAGE = "proctor-base";
+
+export function isProctorBase(ref: string): boolean {
+  return ref === BASE_IMAGE || ref === `${BASE_IMAGE}:latest`;
+}
+
+/** A FROM that names an image rather than an earlier stage. */
+export interface Parent {
+  /** With the defaults of ARGs filled in. */
+  image: string;
+  /** Counted from 1. */
+  line: number;
+  /** Where the name stands in the text. */
+  start: number;
+  end: number;
+}
+
+export interface Parents {
+  all: Parent[];
+  /** The one that the last stage descends from. */
+  final: Parent | undefined;
+}
+
+function expand(text: string, values: Map<string, string>): string {
+  const unquoted = text.replace(/^(["'])(.*)\1$/, "$2");
+  return unquoted.replace(/\$(?:(\w+)|\{(\w+)(?::?([-+])([^}]*))?\})/g, (_, bare, braced, operator, word) => {
+    const value = values.get(bare ?? braced) ?? "";
+    return operator === "-" ? value || word : operator === "+" ? value && word : value;
+  });
+}
+
+export function parentsOf(dockerfile: string): Parents {
+  const parsed = DockerfileParser.parse(dockerfile);
+  const values = new Map<string, string>();
+  for (const argument of parsed.getInitialARGs().flatMap((arg) => arg.getArguments())) {
+    const [name = "", ...value] = argument.getValue().split("=");
+    values.set(name, expand(value.join("="), values));
+  }
+  const lines = dockerfile.split("\n");
+  const offsetOf = ({ line, character }: { line: number; character: number }): number =>
+    lines.slice(0, line).reduce((sum, text) => sum + text.length + 1, character);
+
+  const stages = new Map<string | undefined, Parent>();
+  const parents: Parents = { all: [], final: undefined };
+  for (const from of parsed.getFROMs()) {
+    const range = from.getImageRange();
+    if (!range) continue;
+    const image = expand(from.getImage() ?? "", values);
+    let parent = stages.get(image.toLowerCase());
+    if (!parent) {
+      parent = { image, line: range.start.line + 1, start: offsetOf(range.start), end: offsetOf(range.end) };
+      parents.all.push(parent);
+    }
+    stages.set(from.getBuildStage()?.toLowerCase(), parent);
+    parents.final = parent;
+  }
+  return parents;
+}
+
+/** The Dockerfile with other images in its FROMs. Lines keep their numbers. */
+export function replaceParents(dockerfile: string, replacements: [Parent, string][]): string {
+  return replacements
+    .toSorted(([a], [b]) => b.start - a.start)
+    .reduce((text, [{ start, end }, image]) => text.slice(0, start) + image + text.slice(end), dockerfile);
+}

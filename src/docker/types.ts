@@ -1,0 +1,144 @@
+import type { Duplex } from "node:stream";
+import type { CommandResult } from "../core/events.js";
+
+export interface RunCommandOptions {
+  /** When it passes, the command's processes are killed and the result says `timedOut`. Default: 300 s. */
+  timeoutMs?: number;
+  /** How much output the result keeps, half from its head and half from its tail. Default: 32 KiB. */
+  keepBytes?: number;
+  onOutput?(text: string): void;
+  /** Kills the command as a time-out would, then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface ExecOptions extends RunCommandOptions {
+  env?: Record<string, string>;
+  cwd?: string;
+  /** Default: none, as from /dev/null. */
+  stdin?: string | Buffer;
+}
+
+export interface OpenPort {
+  port: number;
+  /** Also ends the connections made through it. */
+  close(): Promise<void>;
+}
+
+/** A pseudo-terminal: write keys to it, read the screen's bytes from it. It ends with its program. */
+export interface Terminal extends Duplex {
+  resize(columns: number, rows: number): void;
+}
+
+/** A container that Proctor drives through its supervisor. It needs no mount and no published port. */
+export interface Sandbox {
+  readonly id: string;
+  /** Runs a command in the one lasting bash. Commands take turns. */
+  run(command: string, options?: RunCommandOptions): Promise<CommandResult>;
+  /** Runs a program in a process group of its own, apart from the lasting bash. What it leaves running lives on. */
+  exec(argv: string[], options?: ExecOptions): Promise<CommandResult>;
+  /** Makes missing folders. */
+  writeFile(path: string, content: string | Buffer, mode?: number): Promise<void>;
+  /** Null if there is no such file. */
+  readFile(path: string): Promise<Buffer | null>;
+  /** A TCP connection to the container's loopback, which its services share. */
+  connect(port: number): Promise<Duplex>;
+  /** Opens a port on this machine's loopback that leads to `port` in the container. */
+  forward(port: number, at?: { host?: string; port?: number }): Promise<OpenPort>;
+  /** Listens on the container's loopback (0 picks a port). Give a connection to `server.emit("connection", …)`. */
+  listen(port: number, onConnection: (connection: Duplex) => void): Promise<OpenPort>;
+  /** An interactive bash. */
+  terminal(size: { columns: number; rows: number }): Promise<Terminal>;
+  /** Removes the container. Safe to call again. */
+  close(): Promise<void>;
+}
+
+export interface ContainerLimits {
+  /** Bytes, with no swap beyond them. */
+  memory: number;
+  cpus: number;
+  pids: number;
+}
+
+export interface SandboxOptions {
+  /** It must hold Python 3.9 or later, and bash. */
+  image: string;
+  /** Names that resolve to the container's loopback. */
+  hostnames?: string[];
+  network?: "internet" | "none";
+  limits?: ContainerLimits;
+  env?: Record<string, string>;
+  signal?: AbortSignal;
+}
+
+export interface ServiceOptions {
+  image: string;
+  /** The sandbox whose network it joins. */
+  beside: Sandbox;
+  command?: string[];
+  entrypoint?: string[];
+  environment?: Record<string, string>;
+  user?: string;
+  workingDir?: string;
+  /** Copied in before it starts: a file or folder of this machine, or the content of a file. */
+  files?: ({ source: string; target: string } | { content: string; target: string })[];
+  limits?: ContainerLimits;
+  /** Its output as it comes. */
+  onOutput?(text: string): void;
+  signal?: AbortSignal;
+}
+
+/** A container of any image, in a sandbox's network. */
+export interface ServiceContainer {
+  readonly id: string;
+  /** Resolves when it has stopped, for whatever reason. */
+  readonly stopped: Promise<void>;
+  readonly running: boolean;
+  /** The last 64 KiB of its output. */
+  logs(): string;
+  /** Through the engine, which takes about 80 ms. A time-out only stops the wait. */
+  exec(argv: string[], options?: { timeoutMs?: number; signal?: AbortSignal }): Promise<CommandResult>;
+  close(): Promise<void>;
+}
+
+export interface Image {
+  /** What to start containers from. */
+  ref: string;
+  id: string;
+}
+
+export interface BuildRecipe {
+  /** Part of the image's tag, and the `source` of its log. */
+  name: string;
+  /** The build context, read with its .dockerignore. */
+  dir?: string;
+  /** The text of the Dockerfile. Default: that of `dir`. */
+  dockerfile?: string;
+  /** Changes to the context by path: new content, or null to leave the file out. */
+  overrides?: Record<string, string | null>;
+}
+
+export interface BuildOptions {
+  onOutput?(text: string, source: string): void;
+  signal?: AbortSignal;
+}
+
+export interface Images {
+  /** Builds unless an image of the same inputs and parents exists. Callers that want the same image share one build. */
+  build(recipe: BuildRecipe, options?: BuildOptions): Promise<Image>;
+  /** Whether `build` would find its image ready. */
+  isBuilt(recipe: BuildRecipe): Promise<boolean>;
+  /** `proctor-base` is built if need be; any other image is pulled if it is missing. */
+  ensure(ref: string, options?: BuildOptions): Promise<Image>;
+  /** What the image's own Dockerfile says of its health and ports. */
+  describe(ref: string): Promise<{ healthcheck?: string[]; ports: number[] }>;
+}
+
+export interface Engine {
+  /** Where it was found, as DOCKER_HOST would spell it. */
+  readonly address: string;
+  readonly images: Images;
+  openSandbox(options: SandboxOptions): Promise<Sandbox>;
+  startService(options: ServiceOptions): Promise<ServiceContainer>;
+  /** Removes whatever was made through this connection and is still there, images apart. */
+  close(): Promise<void>;
+}

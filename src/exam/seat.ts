@@ -1,0 +1,44 @@
+import type { Agent } from "../core/agent.js";
+import type { CommandResult } from "../core/events.js";
+import type { SampleStatus, Session } from "../core/task.js";
+import type { Sandbox } from "../docker/types.js";
+import type { Settings } from "../settings/table.js";
+import type { TaskFolder } from "../suite/types.js";
+
+/** An agent's place in a prepared sample. What it runs through here streams as events and joins the trajectory. */
+export interface Seat {
+  readonly task: TaskFolder;
+  /** The suite's briefing, if it has one, and task.md. It is in the session's history already. */
+  readonly instruction: string;
+  readonly session: Session;
+  readonly settings: Settings;
+  /** For files and ports. What runs on it directly is in no trajectory. */
+  readonly sandbox: Sandbox;
+  /** Aborts on cancel, when time is up, and on a fault. Everything below then rejects with its reason. */
+  readonly signal: AbortSignal;
+  /** A command in the lasting bash. */
+  run(command: string, callId?: string): Promise<CommandResult>;
+  /** A whole script, in a bash of its own. */
+  runScript(script: string): Promise<CommandResult>;
+  /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */
+  runProgram(
+    command: string,
+    options: { env: Record<string, string>; stdin?: string; signal?: AbortSignal },
+  ): Promise<CommandResult>;
+  /** Adds the agent's own words to the history and the trajectory. */
+  say(text: string): void;
+}
+
+/** An agent that works in the container itself, rather than turn by turn. It can sit task folders only. */
+export interface SeatedAgent extends Agent {
+  /** Resolves with the sample's status, by default "completed". Throwing is a fault, and leaves it unscored. */
+  sit(seat: Seat): Promise<SampleStatus | undefined>;
+  /** Throws if it cannot sit this task, before anything is built. */
+  check?(task: TaskFolder): void;
+  /** A shell script to run in a cached layer on top of the task's image. */
+  setup?: string;
+}
+
+export function isSeated(agent: Agent): agent is SeatedAgent {
+  return "sit" in agent;
+}

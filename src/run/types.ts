@@ -1,0 +1,45 @@
+import type { Agent } from "../core/agent.js";
+import type { Listener, SampleId } from "../core/events.js";
+import type { RunOutcome } from "../core/runner.js";
+import type { Task } from "../core/task.js";
+import type { HeldSample } from "../exam/held-sample.js";
+import type { GivenSettings } from "../settings/table.js";
+
+export interface RunOptions extends Omit<GivenSettings, "agent"> {
+  /** Task folders, folders of them, modules, URLs of AgentBench workers, or Tasks. Default: ./tasks. */
+  tasks?: (string | Task)[];
+  /** Specs as for --agent, or agents. Each runs the same tasks. */
+  agents?: (string | Agent)[];
+  /** Globs; only the samples whose index matches one are run. */
+  only?: string[];
+  /** The run folder, which must be new or empty. Default: a new one in ./runs. With `false`, nothing is stored. */
+  out?: string | false;
+  /** A run folder to finish. It supplies every option that is not given here. */
+  resume?: string;
+  /** Resume even though a task has changed. */
+  allowChanges?: boolean;
+  /** Part `index` (from 1) of `count` equal parts. */
+  shard?: { index: number; count: number };
+  /** The URL of a Redis whose workers run the samples. */
+  queue?: string;
+  /** Hears every event, after it is stored. */
+  onEvent?: Listener;
+  /** Called when a task folder's sample has failed or missed full marks. It stays open until this resolves. */
+  onFailure?(sample: HeldSample): Promise<void>;
+  signal?: AbortSignal;
+}
+
+export interface RunResult extends RunOutcome {
+  /** Undefined with `out: false`. */
+  folder: string | undefined;
+}
+
+export interface ActiveRun {
+  readonly folder: string | undefined;
+  /** Never rejects: what stopped the run is its `error`. */
+  readonly done: Promise<RunResult>;
+  cancel(): void;
+  cancelSample(sample: SampleId): void;
+  /** A task folder's sample, for as long as its container is there. */
+  held(sample: SampleId): HeldSample | undefined;
+}
