@@ -1,0 +1,93 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { z } from "zod";
+import { codeOf, messageOf, ProctorError } from "../core/errors.js";
+import type { Json } from "../core/task.js";
+import { replaceFile } from "./disk.js";
+
+export const FORMAT_VERSION = 1;
+export const MANIFEST_FILE = "run.json";
+
+export const indexSchema = z.union([z.string(), z.number()]);
+
+const planSchema = z.looseObject({
+  agents: z.array(z.string()),
+  tasks: z.array(z.object({ name: z.string(), indices: z.array(indexSchema) })),
+  trials: z.int().positive(),
+  /** How many samples this folder is to hold. A shard holds fewer than the lists multiply to. */
+  samples: z.int().nonnegative(),
+});
+
+const taskSchema = z.object({
+  name: z.string(),
+  kind: z.enum(["suite", "module", "worker"]),
+  /** By index; under "" for a module. */
+  digests: z.record(z.string(), z.string()),
+  images: z.record(z.string(), z.string()),
+});
+
+const manifestSchema = z.object({
+  formatVersion: z.literal(FORMAT_VERSION),
+  id: z.string(),
+  proctorVersion: z.string(),
+  startedAt: z.number(),
+  /** Both null while the run is going, and after a kill. */
+  finishedAt: z.number().nullable(),
+  ending: z.enum(["done", "cancelled", "stopped"]).nullable(),
+  options: z.record(z.string(), z.custom<Json>()),
+  agents: z.array(z.string()),
+  tasks: z.array(taskSchema),
+  /** Null until the runner has listed its samples. */
+  plan: planSchema.nullable(),
+});
+
+export type Plan = z.infer<typeof planSchema>;
+export type Manifest = z.infer<typeof manifestSchema>;
+export type NewManifest = Pick<Manifest, "options" | "agents" | "tasks">;
+
+export function writeManifest(dir: string, manifest: Manifest): void {
+  replaceFile(join(dir, MANIFEST_FILE), `${JSON.stringify(manifest, null, 2)}\n`);
+}
+
+export function readManifest(dir: string): Manifest {
+  const file = join(dir, MANIFEST_FILE);
+  const stored = readJson(dir, file);
+  const version = z.object({ formatVersion: z.number() }).safeParse(stored).data?.formatVersion ?? FORMAT_VERSION;
+  if (version > FORMAT_VERSION) {
+    const message = `this run has format version ${version}, and this Proctor reads only up to ${FORMAT_VERSION}`;
+    throw new ProctorError(message, { file, fix: "Upgrade Proctor to open it." });
+  }
+  const { error } = manifestSchema.safeParse(stored);
+  if (error) throw damagedManifest(file, firstIssue(error));
+  // Not the parsed copy: that would drop the fields that a later release added, and an index named "__proto__".
+  return stored as Manifest;
+}
+
+export function firstIssue({ issues: [issue] }: z.ZodError): string {
+  return [issue?.path.join("."), issue?.message].filter(Boolean).join(": ");
+}
+
+function readJson(dir: string, file: string): unknown {
+  try {
+    return JSON.parse(readFileSync(file, "utf8").replace(/^\ufeff/, ""));
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") throw notARun(dir);
+    if (codeOf(error)) throw new ProctorError(`cannot be read: ${messageOf(error)}`, { file });
+    throw damagedManifest(file, messageOf(error));
+  }
+}
+
+function notARun(dir: string): ProctorError {
+  const fix = "Name the folder that `proctor run` wrote: the one given to --out, or one inside ./runs.";
+  return new ProctorError(existsSync(dir) ? `not a run folder: it holds no ${MANIFEST_FILE}` : "no such folder", {
+    file: dir,
+    fix,
+  });
+}
+
+function damagedManifest(file: string, cause: string): ProctorError {
+  return new ProctorError(`not a run's manifest (${cause})`, {
+    file,
+    fix: "Proctor writes this file as JSON in UTF-8. Restore it from a copy, or undo the edit.",
+  });
+}

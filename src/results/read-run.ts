@@ -1,0 +1,76 @@
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { z } from "zod";
+import { type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
+import { isUnscored } from "../core/score.js";
+import { damagedLine, readJsonLines } from "./json-lines.js";
+import { EVENTS_FILE, Layout, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
+import { firstIssue, MANIFEST_FILE, type Manifest, readManifest } from "./manifest.js";
+import { readRecords } from "./record-line.js";
+
+export interface StoredRun {
+  dir: string;
+  manifest: Manifest;
+  /** The latest of each sample. */
+  records: SampleRecord[];
+}
+
+const eventSchema = z.looseObject({ type: z.string(), time: z.number() });
+
+/** Takes no lock, so it also reads a run that is still going. */
+export function readRun(dir: string): StoredRun {
+  const manifest = readManifest(dir);
+  return { dir, manifest, records: taskDirsOf(dir).flatMap(latestRecords) };
+}
+
+/** The events of a sample's last attempt; none if it never started. */
+export function readSampleEvents(dir: string, sample: SampleId, manifest = readManifest(dir)): SampleEvent[] {
+  const file = join(new Layout(dir, manifest).sampleDir(sample), EVENTS_FILE);
+  return Array.from(readJsonLines(file), ({ value, line }) => {
+    const { error } = eventSchema.safeParse(value);
+    if (error) throw damagedLine(file, line, firstIssue(error));
+    return { ...(value as SampleEvent), sample };
+  });
+}
+
+/** The paths of the run folders in `parent`, newest first. Those that cannot be read come last. */
+export function listRuns(parent = "runs"): string[] {
+  return foldersIn(parent)
+    .filter((dir) => existsSync(join(dir, MANIFEST_FILE)))
+    .map((dir) => ({ dir, startedAt: startOf(dir) }))
+    .sort((a, b) => b.startedAt - a.startedAt)
+    .map(({ dir }) => dir);
+}
+
+/** Every RUN/<agent>/<task name>. */
+export function taskDirsOf(dir: string): string[] {
+  return foldersIn(dir).flatMap(foldersIn);
+}
+
+/** A later line replaces an earlier one, except that nothing replaces a score. */
+export function latestRecords(taskDir: string): SampleRecord[] {
+  const latest = new Map<string, SampleRecord>();
+  for (const name of [UNSCORED_FILE, SCORED_FILE]) {
+    for (const record of readRecords(join(taskDir, name))) {
+      const earlier = latest.get(sampleKey(record.sample));
+      if (!earlier || isUnscored(earlier)) latest.set(sampleKey(record.sample), record);
+    }
+  }
+  return [...latest.values()];
+}
+
+function foldersIn(dir: string): string[] {
+  if (!existsSync(`${dir}/.`)) return [];
+  return readdirSync(dir)
+    .sort()
+    .map((name) => join(dir, name))
+    .filter((path) => existsSync(`${path}/.`));
+}
+
+function startOf(dir: string): number {
+  try {
+    return readManifest(dir).startedAt;
+  } catch {
+    return 0;
+  }
+}

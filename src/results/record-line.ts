@@ -1,0 +1,53 @@
+import { z } from "zod";
+import { PHASES, type SampleRecord } from "../core/events.js";
+import { toTaskOutput } from "../core/overall.js";
+import { type Json, SAMPLE_STATUSES } from "../core/task.js";
+import { MODEL_ROLES } from "../core/usage.js";
+import { damagedLine, readJsonLines } from "./json-lines.js";
+import { firstIssue, indexSchema } from "./manifest.js";
+
+const usageSchema = z.object({
+  inputTokens: z.number(),
+  cachedTokens: z.number(),
+  outputTokens: z.number(),
+  cost: z.number().nullable(),
+});
+
+const lineSchema = z.object({
+  index: indexSchema,
+  error: z.string().nullable(),
+  output: z.object({
+    status: z.enum(SAMPLE_STATUSES),
+    result: z.custom<Json>(),
+    history: z.array(z.looseObject({ role: z.enum(["user", "agent"]), content: z.string() })),
+  }),
+  time: z.object({ timestamp: z.number() }),
+  agent: z.string(),
+  task: z.string(),
+  trial: z.int().positive(),
+  cancelled: z.boolean(),
+  attempts: z.number(),
+  steps: z.number(),
+  usage: z.partialRecord(z.enum(MODEL_ROLES), usageSchema),
+  phaseMs: z.partialRecord(z.enum(PHASES), z.number()),
+  startedAt: z.number(),
+});
+
+/** A line of runs.jsonl or error.jsonl: AgentBench's five fields, then ours. */
+export function recordLine(record: SampleRecord): string {
+  const { sample, error, cancelled, attempts, steps, usage, phaseMs, startedAt, finishedAt } = record;
+  const { agent, task, index, trial } = sample;
+  const time = { timestamp: finishedAt, str: new Date(finishedAt).toISOString().slice(0, 19).replace("T", " ") };
+  const theirs = { index, error, info: null, output: toTaskOutput(record), time };
+  const ours = { agent, task, trial, cancelled, attempts, steps, usage, phaseMs, startedAt };
+  return `${JSON.stringify({ ...theirs, ...ours })}\n`;
+}
+
+export function* readRecords(file: string): Generator<SampleRecord> {
+  for (const { value, line } of readJsonLines(file)) {
+    const parsed = lineSchema.safeParse(value);
+    if (!parsed.success) throw damagedLine(file, line, firstIssue(parsed.error));
+    const { agent, task, index, trial, output, time, ...rest } = parsed.data;
+    yield { sample: { agent, task, index, trial }, ...output, ...rest, finishedAt: time.timestamp };
+  }
+}

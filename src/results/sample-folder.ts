@@ -1,0 +1,71 @@
+import { appendFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
+import { appendWhole } from "./disk.js";
+import { EVENTS_FILE } from "./layout.js";
+import { resultFile } from "./result-file.js";
+
+const EARLIER_ATTEMPTS = "earlier-attempts";
+
+/** The files of one attempt at a sample. It holds no descriptor between events. */
+export class SampleFolder {
+  #phase: Phase = "agent";
+  #hasLogs = false;
+
+  constructor(private readonly dir: string) {
+    if (mkdirSync(dir, { recursive: true }) === undefined) this.#shelveEarlierAttempt();
+  }
+
+  add(event: SampleEvent): void {
+    appendWhole(join(this.dir, EVENTS_FILE), `${JSON.stringify({ ...event, sample: undefined })}\n`);
+    if (event.type === "phase-started") this.#phase = event.phase;
+    const text = logText(event);
+    if (text !== undefined) this.#log("phase" in event ? event.phase : this.#phase, text);
+    if (event.type === "sample-finished") this.#finish(event.record);
+  }
+
+  #log(phase: Phase, text: string): void {
+    if (!this.#hasLogs) mkdirSync(join(this.dir, "logs"), { recursive: true });
+    this.#hasLogs = true;
+    appendFileSync(join(this.dir, "logs", `${phase}.log`), text);
+  }
+
+  #finish(record: SampleRecord): void {
+    writeFileSync(join(this.dir, "result.json"), `${JSON.stringify(resultFile(record), null, 2)}\n`);
+  }
+
+  /** Its events tell why it failed; its other files would pass for this attempt's. */
+  #shelveEarlierAttempt(): void {
+    const events = join(this.dir, EVENTS_FILE);
+    const shelf = join(this.dir, EARLIER_ATTEMPTS);
+    for (const name of readdirSync(this.dir)) {
+      if (name !== EVENTS_FILE && name !== EARLIER_ATTEMPTS) rmSync(join(this.dir, name), { recursive: true });
+    }
+    if (!existsSync(events)) return;
+    mkdirSync(shelf, { recursive: true });
+    renameSync(events, join(shelf, `${readdirSync(shelf).length + 1}.jsonl`));
+  }
+}
+
+function logText(event: SampleEvent): string | undefined {
+  switch (event.type) {
+    case "phase-started":
+      return "";
+    case "log":
+      return event.text;
+    case "phase-finished":
+      return event.error && `error: ${event.error}\n`;
+    case "notice":
+      return `${event.level}: ${event.text}\n`;
+    case "npc-message":
+      return `${event.from} to ${event.to}: ${event.text}\n`;
+    case "command-started":
+      return `$ ${event.command}\n`;
+    case "command-finished": {
+      const ending = event.timedOut ? "timed out" : `exit ${event.exitCode}`;
+      return `${event.output}${/(^|\n)$/.test(event.output) ? "" : "\n"}[${ending}]\n`;
+    }
+    default:
+      return undefined;
+  }
+}

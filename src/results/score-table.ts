@@ -1,0 +1,73 @@
+import type { SampleRecord } from "../core/events.js";
+import { headline, isUnscored, scoreOf } from "../core/score.js";
+import { addUsage, MODEL_ROLES, totalTokens, type Usage } from "../core/usage.js";
+import { counted, dollars, duration, oneLine, percent, taskLabel, whole } from "./figures.js";
+import { groupBy, sampleOrder } from "./grouping.js";
+import { noteOn, OUTCOME_TONES, type Outcome, outcomeOf, scoreText } from "./outcome.js";
+import { type Paint, painter } from "./paint.js";
+import { type Cell, type Table, tableLines } from "./table.js";
+
+/** Above this a table scrolls by unread, so it keeps only the samples that most need a look. */
+const MOST_ROWS = 200;
+const ROWS_OF_A_LONG_RUN = 30;
+const WORST_FIRST: Outcome[] = ["unscored", "zero", "partial"];
+
+/** What ends a run's output: a row a sample, then each agent's means. It ends in a newline. */
+export function scoreTable(records: SampleRecord[], options: { color: boolean; width?: number }): string {
+  if (records.length === 0) return "No sample finished.\n";
+  const paint = painter(options.color);
+  const shown = worthShowing(records, MOST_ROWS, ROWS_OF_A_LONG_RUN);
+  const hidden = records.length - shown.length;
+  const agents = groupBy(records, ({ sample }) => sample.agent);
+  const lines = [
+    ...(shown.length > 0 ? tableLines(sampleTable(shown, records), paint, options.width) : []),
+    ...(hidden > 0 ? [paint("dim", `${counted(hidden, "sample")} not listed; \`proctor report\` lists all.`)] : []),
+    "",
+    ...[...agents].map(([agent, own]) => `${paint("bold", oneLine(agent))}: ${summaryLine(own, paint)}`),
+  ];
+  return `${lines.join("\n")}\n`;
+}
+
+/** All of them, in order, if they are at most `most`. Otherwise the `fewer` worst. */
+export function worthShowing(records: SampleRecord[], most: number, fewer = most): SampleRecord[] {
+  const byOutcome = groupBy(records, outcomeOf);
+  const worst = WORST_FIRST.flatMap((outcome) => byOutcome.get(outcome) ?? []).slice(0, fewer);
+  return (records.length > most ? worst : records).toSorted((a, b) => sampleOrder(a.sample, b.sample));
+}
+
+/** Has only the columns that tell `all` apart. */
+export function sampleTable(shown: SampleRecord[], all: SampleRecord[] = shown): Table {
+  const varies = (field: "agent" | "task"): boolean =>
+    all.some(({ sample }) => sample[field] !== all[0]?.sample[field]);
+  const severalTasks = varies("task");
+  const candidates: [heading: string, wanted: boolean, cell: (record: SampleRecord) => Cell][] = [
+    ["Agent", varies("agent"), ({ sample }) => sample.agent],
+    ["Task", true, ({ sample }) => taskLabel(sample, severalTasks)],
+    [">Trial", all.some(({ sample }) => sample.trial > 1), ({ sample }) => String(sample.trial)],
+    [">Score", true, (record) => ({ text: scoreText(record), tone: OUTCOME_TONES[outcomeOf(record)] })],
+    ["Status", true, ({ status }) => status],
+    [">Steps", shown.some(({ steps }) => steps > 0), ({ steps }) => whole(steps)],
+    [">Time", true, ({ startedAt, finishedAt }) => duration(finishedAt - startedAt)],
+    ["Note", shown.some(noteOn), noteOn],
+  ];
+  const wanted = candidates.filter(([, isWanted]) => isWanted);
+  return {
+    columns: wanted.map(([heading]) => heading),
+    rows: shown.map((record) => wanted.map(([, , cell]) => cell(record))),
+  };
+}
+
+function summaryLine(records: SampleRecord[], paint: Paint): string {
+  const { samples, unscored, full, partial } = headline(records);
+  const hasMeans = records.some(scoreOf) || records.every(isUnscored);
+  const statuses = [...groupBy(records, ({ status }) => status)].map(([name, own]) => `${whole(own.length)} ${name}`);
+  const spent = records
+    .flatMap(({ usage }) => MODEL_ROLES.flatMap((role) => usage[role] ?? []))
+    .reduce<Usage | undefined>(addUsage, undefined);
+  return [
+    counted(samples, "sample"),
+    hasMeans ? `full ${percent(full)}, partial ${percent(partial)}` : `no scores (${statuses.join(", ")})`,
+    unscored > 0 ? paint("magenta", `${whole(unscored)} unscored${hasMeans ? " (counted as 0)" : ""}`) : "0 unscored",
+    ...(spent ? [`${counted(totalTokens(spent), "token")}, cost ${dollars(spent.cost)}`] : []),
+  ].join(", ");
+}
