@@ -1,0 +1,37 @@
+import type { Emit } from "../core/events.js";
+import type { Sandbox } from "../docker/types.js";
+import type { Settings } from "../settings/table.js";
+import type { TaskFolder } from "../suite/types.js";
+
+export const CHAT_PORT = 3000;
+
+export interface NpcContext {
+  task: TaskFolder;
+  settings: Settings;
+  sandbox: Sandbox;
+  emit: Emit;
+  signal: AbortSignal;
+  /** Called at most once, when an NPC has lost its model or the chat. The sample cannot be scored then. */
+  onFault(error: Error): void;
+}
+
+export interface RunningNpcs {
+  mode: "model" | "scripted";
+  names: string[];
+  /** Sends a direct message as the examinee. */
+  message(name: string, text: string): Promise<void>;
+  /** Resolves once every message so far is answered. Rejects after a fault. */
+  settle(signal: AbortSignal): Promise<void>;
+  stop(): Promise<void>;
+}
+
+/** What an NPC is asked to answer. */
+export interface Prompt {
+  /** The words addressed to it. */
+  text: string;
+  /** The same with their author and place, after what was said there just before. */
+  transcript: string;
+}
+
+/** Resolves with a reply, or with nothing to stay silent on purpose. It remembers what it has been asked. */
+export type Voice = (prompt: Prompt, signal: AbortSignal) => Promise<string | undefined>;

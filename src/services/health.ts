@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { lastLines, messageOf } from "../core/errors.js";
+import { after, unlessAborted, withAnySignal } from "../core/waiting.js";
+
+/** Resolves if the service is healthy now. Otherwise it throws, and says why. */
+export type Probe = (signal: AbortSignal) => Promise<void>;
+
+export interface Patience {
+  ms: number;
+  /** The pause between two probes grows with the wait, from the first of these to the second. */
+  pauseMs: [number, number];
+}
+
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => Promise.reject(signal.reason));
+}
+
+/** Probes until one succeeds. Resolves with nothing then, or with the last complaint once patience has run out. */
+export async function complaintAfter(
+  { ms, pauseMs: [shortest, longest] }: Patience,
+  probe: Probe,
+  outer: AbortSignal,
+): Promise<string | undefined> {
+  const startedAt = performance.now();
+  const deadline = new AbortController();
+  const timer = after(ms, () => deadline.abort());
+  let complaint = "its health check did not finish";
+  try {
+    return await withAnySignal([outer, deadline.signal], async (signal) => {
+      for (;;) {
+        try {
+          return void (await unlessAborted(probe(signal), signal));
+        } catch (error) {
+          signal.throwIfAborted();
+          complaint = lastLines(messageOf(error), 3);
+        }
+        await pause(Math.min(longest, shortest + (performance.now() - startedAt) / 10), signal);
+      }
+    });
+  } catch {
+    outer.throwIfAborted();
+    return complaint;
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,75 @@
+import { Agent, type IncomingHttpHeaders, type RequestOptions, request } from "node:http";
+import type { Duplex } from "node:stream";
+import { after } from "../core/waiting.js";
+import type { Sandbox } from "../docker/types.js";
+
+const LARGEST_BODY = 64 * 1024 * 1024;
+
+export interface HttpAnswer {
+  status: number;
+  headers: IncomingHttpHeaders;
+  body: string;
+}
+
+export interface Exchange extends RequestOptions {
+  body?: string;
+  /** For the whole exchange. Without it, only the signal ends the wait. */
+  timeoutMs?: number;
+}
+
+/** One request and its whole answer. Unlike fetch, it takes any connection and waits as long as it is told to. */
+export function exchange({ body, timeoutMs, ...options }: Exchange): Promise<HttpAnswer> {
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<HttpAnswer>((resolve, reject) => {
+    const fail = (error: Error): void => {
+      reject(options.signal?.aborted ? options.signal.reason : error);
+      outgoing.destroy();
+    };
+    const outgoing = request(options, (incoming) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      incoming.on("error", fail).on("data", (chunk: Buffer) => {
+        chunks.push(chunk);
+        size += chunk.length;
+        if (size > LARGEST_BODY) fail(new Error("the answer is too large"));
+      });
+      incoming.on("end", () =>
+        resolve({
+          status: incoming.statusCode ?? 0,
+          headers: incoming.headers,
+          body: Buffer.concat(chunks).toString(),
+        }),
+      );
+    });
+    if (timeoutMs) timer = after(timeoutMs, () => fail(new Error(`no answer within ${timeoutMs / 1000} s`)));
+    outgoing.on("error", fail).end(body);
+  }).finally(() => clearTimeout(timer));
+}
+
+/** No connection was made, so the server has seen nothing of the request. */
+export class NotConnected extends Error {}
+
+/** Leads every request to one port of a sandbox's loopback. No host name is ever resolved on this machine. */
+export class TunnelAgent extends Agent {
+  constructor(
+    private readonly sandbox: Sandbox,
+    private readonly port: number,
+    options: { keepAlive: boolean } = { keepAlive: false },
+  ) {
+    super(options);
+  }
+
+  override createConnection(_: unknown, done: (error: Error | null, connection: Duplex) => void): undefined {
+    this.sandbox.connect(this.port).then(
+      (connection) => done(null, connection),
+      (cause) => done(new NotConnected(`nothing answers on port ${this.port}`, { cause }), undefined as never),
+    );
+  }
+
+  // These two would call methods that only a real socket has.
+  override keepSocketAlive(): boolean {
+    return true;
+  }
+
+  override reuseSocket(): void {}
+}

@@ -1,0 +1,81 @@
+import { join } from "node:path";
+import { ProctorError } from "../core/errors.js";
+import type { Settings } from "../settings/table.js";
+import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
+
+/** A "late" reset returns at once, while the old instance still answers. */
+export const SHARED_SERVICES = [
+  { name: "rocketchat", port: 3000, lateReset: true },
+  { name: "gitlab", port: 8929, lateReset: false },
+  { name: "owncloud", port: 8092, lateReset: false },
+  { name: "plane", port: 8091, lateReset: true },
+] as const;
+export type SharedService = (typeof SHARED_SERVICES)[number];
+
+export interface NeededServices {
+  /** Each comes after those it depends on. */
+  own: ServiceDefinition[];
+  shared: SharedService[];
+}
+
+/** The services that a task declares, and those that they depend on. */
+export function neededServices(task: TaskFolder, settings: Settings): NeededServices {
+  const own = new Set<ServiceDefinition>();
+  const shared = new Set<SharedService>();
+  const add = (name: string, dependents: string[]): void => {
+    const onStack = settings.serverHostname ? sharedService(name) : undefined;
+    if (onStack) return void shared.add(onStack);
+    const service = Object.hasOwn(task.suite.services, name) ? task.suite.services[name] : undefined;
+    if (!service) throw undefinedService(task, name, dependents.at(-1));
+    if (dependents.includes(name)) throw circle(task, [...dependents.slice(dependents.indexOf(name)), name]);
+    if (own.has(service)) return;
+    for (const dependency of service.dependsOn) add(dependency, [...dependents, name]);
+    own.add(service);
+  };
+  for (const name of task.dependencies) add(name, []);
+  const needed = { own: [...own], shared: [...shared] };
+  refuseSharedPorts(task, needed);
+  return needed;
+}
+
+function sharedService(name: string): SharedService | undefined {
+  return SHARED_SERVICES.find((service) => service.name === name.toLowerCase());
+}
+
+export function dependenciesFile(task: TaskFolder): string {
+  return join(task.dir, task.fileNames["dependencies.yml"] ?? "dependencies.yml");
+}
+
+function undefinedService(task: TaskFolder, name: string, dependent: string | undefined): ProctorError {
+  const defined = Object.keys(task.suite.services).sort().join(", ");
+  const define = `Define it under "services" in suite.yml${defined ? `, which has: ${defined}` : ""}.`;
+  return new ProctorError(`nothing defines the service "${name}"${dependent ? `, which "${dependent}" needs` : ""}`, {
+    file: dependent ? task.suite.file : dependenciesFile(task),
+    fix: sharedService(name) ? `${define} Or use a shared stack, with --server-hostname HOST.` : define,
+    permanent: true,
+  });
+}
+
+function circle(task: TaskFolder, names: string[]): ProctorError {
+  return new ProctorError(`services depend on each other in a circle: ${names.join(" -> ")}`, {
+    file: task.suite.file,
+    fix: "Take one of them out of depends_on.",
+    permanent: true,
+  });
+}
+
+function refuseSharedPorts(task: TaskFolder, { own, shared }: NeededServices): void {
+  const owners = new Map<number, string>(shared.map(({ port, name }) => [port, name]));
+  for (const { name, ports } of own) {
+    for (const port of new Set(ports)) {
+      if (owners.has(port)) {
+        throw new ProctorError(`the services "${owners.get(port)}" and "${name}" both listen on port ${port}`, {
+          file: dependenciesFile(task),
+          fix: "A sample's services share one address. Give one of them another port, or declare only one.",
+          permanent: true,
+        });
+      }
+      owners.set(port, name);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+import type { Emit } from "../core/events.js";
+import type { BuildOptions, Engine, Sandbox } from "../docker/types.js";
+
+export interface StartContext {
+  engine: Engine;
+  sandbox: Sandbox;
+  emit: Emit;
+  signal: AbortSignal;
+}
+
+export interface RunningServices {
+  names: string[];
+  logs(name: string): string;
+  /** Throws if a service has died. An evaluator could take a dead server for an empty one. */
+  assertHealthy(signal: AbortSignal): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export interface ServicePlan {
+  /** What no other sample may use meanwhile. Empty unless services are shared. */
+  resources: string[];
+  /** Cheap when repeated. */
+  build(engine: Engine, options: BuildOptions): Promise<void>;
+  /** Resolves when every service is healthy. If it fails, it leaves nothing running. */
+  start(context: StartContext): Promise<RunningServices>;
+}
