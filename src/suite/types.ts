@@ -1,4 +1,5 @@
 import type { GivenSettings } from "../settings/table.js";
+import type { RuleLevels } from "./rules.js";
 
 export interface Problem {
   severity: "error" | "warning";
@@ -16,6 +17,8 @@ export interface RubricCheckpoint {
   /** Null where the rubric does not say. */
   points: number | null;
   line: number;
+  /** The text below its heading. */
+  description: string;
 }
 
 export interface ScriptedReply {
@@ -85,6 +88,11 @@ export interface Suite {
   trustedPaths: string[];
   services: Record<string, ServiceDefinition>;
   npcs: NpcProfile[];
+  /** The names that dependencies.yml may hold. Undefined where suite.yml is too broken to tell. */
+  knownServices: string[] | undefined;
+  rules: RuleLevels;
+  /** Those of suite.yml itself. */
+  problems: Problem[];
 }
 
 /** A task folder as read from disk. All text is decoded and has LF line ends; a missing file reads as empty. */
