@@ -1,0 +1,132 @@
+import { randomInt } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import type { HistoryItem } from "../core/agent.js";
+import { EXIT, ProctorError } from "../core/errors.js";
+import { SAMPLE_STATUSES, type SampleIndex, type SampleResult, type Session } from "../core/task.js";
+import { type WorkerClient, WorkerRefusal } from "./worker-client.js";
+
+const FULL_RETRY_MS = 500;
+const SLOW_NOTICE_MS = 20_000;
+/** A worker gives a cancelled sample 30 s to return. */
+const CANCEL_SECONDS = 35;
+/** Within the grace of a cancelled sample. The worker goes on cancelling without us. */
+const HURRIED_CANCEL_SECONDS = 2;
+
+const Output = z.object({
+  status: z.enum(SAMPLE_STATUSES),
+  result: z.json().default(null),
+  history: z.array(z.object({ role: z.enum(["user", "agent"]), content: z.string() })).nullish(),
+});
+const Turn = z.object({ output: Output }).transform(({ output }) => output);
+type Output = z.infer<typeof Output>;
+
+/** One sample on a worker: its prompts go to the agent, and the agent's replies go back. */
+export class WorkerSample {
+  #id = newSessionId();
+  /** Whether the worker may be holding a slot for this sample. */
+  #open = false;
+
+  constructor(
+    private readonly worker: WorkerClient,
+    private readonly session: Session,
+    private readonly seconds: number,
+  ) {}
+
+  async run(index: SampleIndex): Promise<SampleResult> {
+    try {
+      let output = await this.#start(index);
+      let told = false;
+      while (output.status === "running") {
+        this.#adopt(output.history ?? []);
+        const { status, content } = await this.session.action();
+        this.session.signal.throwIfAborted();
+        // A task that is told to stop returns its verdict so far. One that asks again would ask for ever.
+        if (told && status !== "normal") return { status: status === "cancelled" ? "task limit reached" : status };
+        told = status !== "normal";
+        output = await this.#turn("interact", { agent_response: { status, content } });
+      }
+      this.#open = false;
+      if (output.history) this.#adopt(output.history);
+      return { status: output.status, result: output.result };
+    } finally {
+      if (this.#open) await this.#cancel();
+    }
+  }
+
+  async #start(index: SampleIndex): Promise<Output> {
+    const deadline = Date.now() + this.seconds * 1000;
+    for (let attempts = 1; ; attempts++) {
+      try {
+        this.#open = true;
+        return await this.#turn("start_sample", { index });
+      } catch (error) {
+        if (!(error instanceof WorkerRefusal)) throw error;
+        this.#open = error.status >= 500;
+        if (error.status === 400 && attempts < 3) this.#id = newSessionId();
+        else if (error.status === 406) await this.#waitForSlot(attempts, deadline);
+        else throw error;
+      }
+    }
+  }
+
+  async #waitForSlot(attempts: number, deadline: number): Promise<void> {
+    const { address } = this.worker;
+    if (Date.now() >= deadline) {
+      throw new ProctorError(`the worker at ${address} was still full after ${this.seconds} s`, {
+        fix: `Another client, or a run that was killed, holds its sessions. To end them all: curl -X POST ${address}/cancel_all`,
+        exitCode: EXIT.unscored,
+      });
+    }
+    if (attempts === 1) this.#warn(`The worker at ${address} is full. Waiting up to ${this.seconds} s for a slot.`);
+    await sleep(FULL_RETRY_MS, undefined, { signal: this.session.signal });
+  }
+
+  async #turn(route: string, fields: object): Promise<Output> {
+    const { seconds, session } = this;
+    const body = { session_id: this.#id, ...fields };
+    const slow = setTimeout(
+      () => this.#warn(`The worker has not answered ${route} yet. Waiting up to ${seconds} s.`),
+      SLOW_NOTICE_MS,
+    );
+    try {
+      return await this.worker.ask(route, Turn, { body, seconds, signal: session.signal });
+    } catch (error) {
+      const failed = error instanceof WorkerRefusal && error.status === 501 && Turn.safeParse(error.detail).data;
+      if (failed) return failed;
+      throw error;
+    } finally {
+      clearTimeout(slow);
+    }
+  }
+
+  /** Shows the agent exactly the worker's prompt, which may be a shortened one, and logs only what is new in it. */
+  #adopt(prompt: HistoryItem[]): void {
+    const { history } = this.session;
+    const last = history.at(-1);
+    const isLast = (item: HistoryItem | undefined): boolean =>
+      item?.role === last?.role && item?.content === last?.content;
+    const known = last && isLast(prompt[history.length - 1]) ? history.length : prompt.findLastIndex(isLast) + 1;
+    const seen = known || !last ? known : prompt.findLastIndex(({ role }) => role === "agent") + 1;
+    this.session.history = prompt.slice(0, seen);
+    this.session.inject(prompt.slice(seen));
+  }
+
+  async #cancel(): Promise<void> {
+    const { signal } = this.session;
+    const body = { session_id: this.#id };
+    const patience = signal.aborted
+      ? { seconds: HURRIED_CANCEL_SECONDS }
+      : { seconds: Math.min(CANCEL_SECONDS, this.seconds), signal };
+    // The sample's own outcome matters more. A slot that stays taken is reported by the sample that waits for it.
+    await this.worker.ask("cancel", z.unknown(), { body, ...patience }).catch(() => {});
+  }
+
+  #warn(text: string): void {
+    this.session.emit({ type: "notice", level: "warning", text });
+  }
+}
+
+function newSessionId(): number {
+  return randomInt(1, 2 ** 31);
+}

@@ -1,0 +1,54 @@
+import { z } from "zod";
+import { ProctorError } from "../core/errors.js";
+import { keepSecret } from "../core/secrets.js";
+import type { Task, TaskOutput } from "../core/task.js";
+import { SETTINGS } from "../settings/table.js";
+import { WorkerClient, WorkerRefusal } from "./worker-client.js";
+import { WorkerSample } from "./worker-sample.js";
+
+/** These routes do no work, so a worker that is slow at them is stuck. */
+const GREETING_SECONDS = 15;
+
+const Status = z.object({ concurrency: z.int().min(1) });
+const Indices = z.array(z.union([z.number(), z.string()]));
+
+/** An unchanged AgentBench task worker as a Task. `seconds` is how long it may take over one turn. */
+export async function connectWorker(
+  url: string,
+  signal?: AbortSignal,
+  seconds: number = SETTINGS.workerTimeout.default,
+): Promise<Task> {
+  const address = parseAddress(url);
+  const worker = new WorkerClient(address.href.replace(/\/+$/, ""));
+  const greeting = { seconds: Math.min(GREETING_SECONDS, seconds), signal };
+  const { concurrency } = await worker.ask("worker_status", Status, greeting).catch((error: unknown) => {
+    if (!(error instanceof WorkerRefusal)) throw error;
+    const fix = "Give the address of a task worker (often port 5001), not of the controller. It ends in /api.";
+    throw new ProctorError(error.message, { fix });
+  });
+  const indices = await worker.ask("get_indices", Indices, { seconds, signal });
+  // A worker tells its task's name only to its controller.
+  const name = `agentbench-${address.host}${address.pathname.replace(/\/api\/*$/, "")}`.replace(/[^\w.]+/g, "-");
+  return {
+    name,
+    concurrency,
+    getIndices: () => indices,
+    startSample: (index, session) => new WorkerSample(worker, session, seconds).run(index),
+    calculateOverall: (results) =>
+      worker.ask("calculate_overall", z.json(), { body: { name, results: results.map(forWorker) }, seconds, signal }),
+  };
+}
+
+function parseAddress(url: string): URL {
+  if (!URL.canParse(url)) {
+    throw new ProctorError(`"${url}" is not a URL`, { fix: "Write a worker's address as http://HOST:PORT/api." });
+  }
+  const address = new URL(url);
+  keepSecret(address.password);
+  if (address.pathname === "/") address.pathname = "/api";
+  return address;
+}
+
+function forWorker({ history, ...output }: TaskOutput): TaskOutput {
+  return { ...output, history: history.map(({ role, content }) => ({ role, content })) };
+}

@@ -1,0 +1,120 @@
+import { lastLines, ProctorError } from "../core/errors.js";
+import type { CommandResult } from "../core/events.js";
+import type { SampleStatus } from "../core/task.js";
+import type { Seat, SeatedAgent } from "../exam/seat.js";
+import { AgentRelay } from "../models/agent-relay.js";
+import { resolveModel } from "../models/model.js";
+import { requirePrice } from "../models/prices.js";
+import { keepProviderKeys } from "../models/providers.js";
+import type { Settings } from "../settings/table.js";
+import { readText } from "../suite/text.js";
+import { instructionInput, passedVariables, relayVariables } from "./exec-environment.js";
+
+/** Any command-line agent, run in the task's container. */
+export function execAgent(command: string, settings: Settings): SeatedAgent {
+  if (!command.trim()) throw new ProctorError("exec: needs a command", { fix: "Write --agent 'exec:COMMAND'." });
+  keepProviderKeys();
+  checkSettings(settings);
+  const passed = passedVariables(settings);
+  const proven = new Set<string>();
+  return {
+    name: `exec:${command}`,
+    setup: settings.agentSetup === undefined ? undefined : readText(settings.agentSetup),
+    respond() {
+      throw new ProctorError("an exec: agent works in a container, so it can sit only task folders", { fatal: true });
+    },
+    async sit(seat) {
+      const { emit, budget } = seat.session;
+      if (!settings.agentDirect) {
+        return sitRelayed(seat, command, passed, new AgentRelay({ settings, emit, budget, proven }), settings);
+      }
+      refuseUncounted(budget.limits.tokens ?? budget.limits.cost);
+      emit({ type: "notice", level: "info", text: "With --agent-direct, steps, tokens and cost are not counted." });
+      return statusOfExit(seat, command, await runProgram(seat, command, passed));
+    },
+  };
+}
+
+function checkSettings(settings: Settings): void {
+  const { agentDirect, agentModel, maxTokens, maxCost } = settings;
+  if (agentDirect && agentModel) {
+    throw new ProctorError("--agent-model is applied by the relay, which --agent-direct turns off", {
+      fix: "Leave one of them out.",
+    });
+  }
+  if (agentDirect) refuseUncounted(maxTokens ?? maxCost);
+  if (agentModel) requirePrice(resolveModel(agentModel, settings), maxCost);
+}
+
+function refuseUncounted(limit: number | undefined): void {
+  if (limit === undefined) return;
+  throw new ProctorError("a limit on tokens or cost cannot be kept with --agent-direct, which counts neither", {
+    fix: "Leave out --agent-direct, or limit the agent by --max-time alone.",
+    fatal: true,
+  });
+}
+
+function runProgram(seat: Seat, command: string, variables: Record<string, string>, signal?: AbortSignal) {
+  const { env, stdin } = instructionInput(seat.instruction);
+  return seat.runProgram(command, { env: { ...env, ...variables }, stdin, signal });
+}
+
+async function sitRelayed(
+  seat: Seat,
+  command: string,
+  passed: Record<string, string>,
+  relay: AgentRelay,
+  settings: Settings,
+): Promise<SampleStatus> {
+  const { emit } = seat.session;
+  const passedKeys = Object.entries(passed).filter(([name]) => /^(OPENAI|ANTHROPIC)_(API_KEY|AUTH_TOKEN)$/.test(name));
+  const server = await relay.open(seat.sandbox, Object.values(Object.fromEntries(passedKeys)));
+  const relayed = relayVariables(server, settings);
+  for (const name of Object.keys(passed).filter((one) => one in relayed)) {
+    const effect = name.endsWith("KEY") ? "the agent holds the real key" : "calls to it are not counted";
+    emit({ type: "notice", level: "warning", text: `--agent-env ${name} replaces the relay's value: ${effect}.` });
+  }
+  let result: CommandResult | undefined;
+  try {
+    result = await runProgram(seat, command, { ...relayed, ...passed }, relay.signal);
+  } catch (error) {
+    if (!relay.signal.aborted) throw error;
+  } finally {
+    await server.close();
+  }
+  if (relay.fault) throw relay.fault;
+  if (relay.limitReached || !result) {
+    emit({ type: "notice", level: "info", text: `The agent reached ${seat.session.budget.exhausted()}.` });
+    return "task limit reached";
+  }
+  return statusOfLastCall(relay) ?? statusOfExit(seat, command, result);
+}
+
+/** An agent that ended on a failed call did not get to finish. */
+function statusOfLastCall({ unresolved, answered }: AgentRelay): SampleStatus | undefined {
+  if (!unresolved) return undefined;
+  if (unresolved.fault.kind === "context") return "agent context limit";
+  // One that was served before, and then asked for what the provider refuses, is graded on its work.
+  if (answered > 0 && unresolved.fault.kind !== "passing") return undefined;
+  const fix = unresolved.fault.kind === "tools" ? "Use a model that has tool calls." : unresolved.details.fix;
+  throw new ProctorError(unresolved.message, { ...unresolved.details, fix, fatal: false });
+}
+
+function statusOfExit(seat: Seat, command: string, { exitCode, output }: CommandResult): SampleStatus {
+  const program = command
+    .trim()
+    .split(/\s+/)
+    .find((word) => !word.includes("="));
+  const missing = /^bash: (?:line \d+: )?(\S+): (?:command not found|No such file or directory)\n?$/.exec(output)?.[1];
+  if (exitCode === 127 && missing && missing === program) {
+    throw new ProctorError(`the agent's program ${program} is not in the task's image`, {
+      output: lastLines(output),
+      fix: "Install it with --agent-setup FILE.",
+      permanent: true,
+    });
+  }
+  if (exitCode !== 0) {
+    seat.session.emit({ type: "notice", level: "warning", text: `The agent ended with exit code ${exitCode}.` });
+  }
+  return "completed";
+}

@@ -1,0 +1,104 @@
+import type { HistoryItem, ToolCall } from "../core/agent.js";
+import { parseJson } from "../models/faults.js";
+import type { ModelMessage, ModelReply } from "../models/model.js";
+import type { SdkMessage } from "../models/sdk.js";
+
+type AssistantPart = Extract<SdkMessage, { role: "assistant" }>["content"][number];
+type ToolResult = Extract<AssistantPart, { type: "tool-result" }>;
+
+interface Entry {
+  item: HistoryItem;
+  /** For the model's own turn: all that it said, with its reasoning, signatures and corrected attempts. */
+  verbatim?: ModelMessage[];
+}
+
+/**
+ * A sample's history as its model must see it. Providers want their reasoning and signatures back untouched, and
+ * cache only a prompt that grows at its end, while a history holds neither and may be rewritten by its Task.
+ */
+export class Conversation {
+  #entries: Entry[] = [];
+
+  /** Keeps what it knows as far as `history` is unchanged. A signature holds only after the words it followed. */
+  follow(history: HistoryItem[]): void {
+    const changed = history.findIndex((item, at) => !isSame(item, this.#entries[at]?.item));
+    const kept = changed < 0 ? history.length : changed;
+    this.#entries = [...this.#entries.slice(0, kept), ...history.slice(kept).map((item) => ({ item: { ...item } }))];
+  }
+
+  addOwn(item: HistoryItem, verbatim: ModelMessage[]): void {
+    this.#entries.push({ item, verbatim });
+  }
+
+  /** In the order that every provider accepts: the user first and last, and each call followed by its result. */
+  messages(): ModelMessage[] {
+    const messages: ModelMessage[] = [];
+    let calls: ToolCall[] = [];
+    let replies: HistoryItem[] = [];
+    for (const { item, verbatim } of this.#entries) {
+      if (item.role === "user") {
+        replies.push(item);
+        continue;
+      }
+      messages.push(...userTurn(calls, replies), ...(verbatim ?? [messageOfItem(item)]));
+      calls = item.toolCalls ?? [];
+      replies = [];
+    }
+    return [...messages, ...userTurn(calls, replies)];
+  }
+}
+
+function isSame(one: HistoryItem, other: HistoryItem | undefined): boolean {
+  const ids = ({ toolCalls = [], toolCallId }: HistoryItem): string =>
+    [toolCallId, ...toolCalls.map(({ id }) => id)].join();
+  return one.role === other?.role && one.content === other.content && ids(one) === ids(other);
+}
+
+/** A result whose call is gone becomes plain text, and a call that the Task never answered gets a result that says so. */
+function userTurn(calls: ToolCall[], replies: HistoryItem[]): ModelMessage[] {
+  const rest = [...replies];
+  const results = calls.map((call) => {
+    const at = rest.findIndex(({ toolCallId }) => toolCallId === call.id);
+    return toolResult(call, at < 0 ? "(no result)" : rest.splice(at, 1)[0]?.content || "(no output)");
+  });
+  const text = rest.length ? rest.map(({ content }) => content).join("\n\n") : "Continue.";
+  const words: ModelMessage[] = rest.length || !calls.length ? [{ role: "user", content: text }] : [];
+  return calls.length ? [{ role: "tool", content: results }, ...words] : words;
+}
+
+export function toolResult(
+  { id, name }: Pick<ToolCall, "id" | "name">,
+  value: string,
+  type: "text" | "error-text" = "text",
+): ToolResult {
+  return { type: "tool-result", toolCallId: id, toolName: name, output: { type, value } };
+}
+
+function messageOfItem({ content: text, toolCalls = [] }: HistoryItem): ModelMessage {
+  const calls = toolCalls.map(
+    ({ id, name, arguments: input }): AssistantPart => ({ type: "tool-call", toolCallId: id, toolName: name, input }),
+  );
+  return assistant([{ type: "text", text }, ...calls]);
+}
+
+export function messageOfReply({ content }: ModelReply): ModelMessage {
+  return assistant(
+    content.flatMap((part): AssistantPart[] => {
+      const { providerMetadata: providerOptions } = part;
+      if (part.type === "text" || part.type === "reasoning")
+        return [{ type: part.type, text: part.text, providerOptions }];
+      if (part.type !== "tool-call") return [];
+      // Providers take only an object back, even where their model sent something else.
+      const parsed = parseJson(part.input);
+      const input = parsed && typeof parsed === "object" && !Array.isArray(parsed) ? parsed : {};
+      return [{ type: "tool-call", toolCallId: part.toolCallId, toolName: part.toolName, input, providerOptions }];
+    }),
+  );
+}
+
+/** Blank text is refused by some providers, and so is a message without any. */
+function assistant(parts: AssistantPart[]): ModelMessage {
+  const content = parts.filter((part) => part.type !== "text" || part.text.trim());
+  if (content.every(({ type }) => type === "reasoning")) content.push({ type: "text", text: "(empty)" });
+  return { role: "assistant", content };
+}

@@ -1,0 +1,72 @@
+import { z } from "zod";
+import type { Tool, ToolCall } from "../core/agent.js";
+import { messageOf } from "../core/errors.js";
+import { redact } from "../core/secrets.js";
+import type { ModelMessage, ModelReply } from "../models/model.js";
+import { toolResult } from "./model-conversation.js";
+
+type RawCall = Extract<ModelReply["content"][number], { type: "tool-call" }>;
+
+export interface CheckedReply {
+  toolCalls: ToolCall[];
+  /** What is wrong with the reply, for the log and for the model. Nothing of such a reply is run. */
+  mistake?: { summary: string; explanation: ModelMessage };
+}
+
+export function checkReply(reply: ModelReply, tools: Tool[]): CheckedReply {
+  const calls = reply.content.filter((part) => part.type === "tool-call");
+  if (calls.length === 0) {
+    const summary = tools.length ? whyNoCall(reply) : undefined;
+    if (!summary) return { toolCalls: [] };
+    return { toolCalls: [], mistake: { summary, explanation: { role: "user", content: `${summary} Call a tool.` } } };
+  }
+  const cutOff = reply.finish.unified === "length";
+  const read = calls.map((call) =>
+    cutOff && call === calls.at(-1)
+      ? "The call was cut off at the output limit. Send a shorter one."
+      : readCall(call, tools),
+  );
+  const summary = read.find((one) => typeof one === "string");
+  if (!summary) return { toolCalls: read as ToolCall[] };
+  const content = calls.map(({ toolCallId: id, toolName: name }, at) => {
+    const why = typeof read[at] === "string" ? read[at] : "Another call in the same reply was malformed.";
+    return toolResult({ id, name }, `Not run. ${why}`, "error-text");
+  });
+  return { toolCalls: [], mistake: { summary, explanation: { role: "tool", content } } };
+}
+
+/** A reply without a call ends the agent's work, so one that was not meant to must be told apart. */
+function whyNoCall({ text, finish }: ModelReply): string | undefined {
+  if (finish.unified === "length") return "The reply was cut off at the output limit.";
+  if (/MALFORMED|UNEXPECTED_TOOL_CALL/.test(finish.raw ?? "")) return "The tool call could not be parsed.";
+  return text.trim() || finish.unified === "content-filter" ? undefined : "The reply was empty.";
+}
+
+/** The call, or what is wrong with it. */
+function readCall({ toolCallId: id, toolName: name, input }: RawCall, tools: Tool[]): ToolCall | string {
+  const tool = tools.find((one) => one.name === name);
+  if (!tool) {
+    const known = tools.map((one) => one.name).join(", ");
+    return `There is no tool "${name}". ${known ? `The tools are: ${known}.` : "There are no tools: answer in text."}`;
+  }
+  const sent = `They were: ${redact(input).slice(0, 300)}`;
+  let value: unknown;
+  try {
+    value = JSON.parse(input.trim() || "{}");
+  } catch (error) {
+    return `The arguments of ${name} are not valid JSON (${messageOf(error)}). ${sent}`;
+  }
+  const issues = z.looseObject({}).pipe(schemaOf(tool)).safeParse(value).error?.issues;
+  if (!issues) return { id, name, arguments: value as ToolCall["arguments"] };
+  const problems = issues.map(({ path, message }) => [path.join("."), message].filter(Boolean).join(": "));
+  return `The arguments of ${name} do not fit its schema (${problems.join("; ")}). ${sent}`;
+}
+
+function schemaOf({ parameters }: Tool): z.ZodType<unknown, Record<string, unknown>> {
+  try {
+    return z.fromJSONSchema(parameters) as z.ZodType<unknown, Record<string, unknown>>;
+  } catch {
+    // A schema with keywords that zod lacks is left to the Task to enforce.
+    return z.looseObject({});
+  }
+}

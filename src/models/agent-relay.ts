@@ -1,0 +1,163 @@
+import type { Budget } from "../core/budget.js";
+import { messageOf, ProctorError } from "../core/errors.js";
+import type { Emit } from "../core/events.js";
+import { redact } from "../core/secrets.js";
+import type { Sandbox } from "../docker/types.js";
+import type { Settings } from "../settings/table.js";
+import { Fault, ModelError } from "./faults.js";
+import { Meter } from "./meter.js";
+import { isEventStream, passedHeaders, passStream } from "./pass-answer.js";
+import { patientFetch } from "./patient-fetch.js";
+import { requirePrice, type TokenCounts, usageOf } from "./prices.js";
+import { type Exchange, openRelayServer, Refusal, type RelayServer, readJson } from "./relay-server.js";
+import { withRetries } from "./retry.js";
+import { type Route, routeOf, type Upstream, upstreamOf } from "./upstream.js";
+import { warnOnce } from "./warn-once.js";
+
+/** Bounds the memory that one container can make Proctor hold. */
+const MOST_CALLS_AT_ONCE = 32;
+
+export interface AgentRelayContext {
+  settings: Settings;
+  emit: Emit;
+  budget: Budget;
+  /** The providers that have answered in this run. */
+  proven: Set<string>;
+}
+
+/** Passes a command-line agent's model calls to the provider, adding the real key and counting what they use. */
+export class AgentRelay {
+  /** Calls that were answered. */
+  answered = 0;
+  limitReached = false;
+  /** What made it stop the agent, other than a limit. */
+  fault: Error | undefined;
+  /** The failure of the latest call, which was left to the agent to get over. */
+  unresolved: ModelError | undefined;
+  readonly #stop = new AbortController();
+  #calls = 0;
+
+  constructor(private readonly context: AgentRelayContext) {}
+
+  /** Aborts when the agent must end. */
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  open(sandbox: Pick<Sandbox, "listen">, alsoAccept: string[] = []): Promise<RelayServer> {
+    return openRelayServer(sandbox, (exchange) => this.#handle(exchange), alsoAccept);
+  }
+
+  async #handle(exchange: Exchange): Promise<void> {
+    try {
+      if (++this.#calls > MOST_CALLS_AT_ONCE) throw new Refusal(429, `over ${MOST_CALLS_AT_ONCE} calls at once`);
+      const route = routeOf(exchange.request);
+      const upstream = upstreamOf(exchange.request, route, await readJson(exchange), this.context.settings);
+      this.#admit(route, upstream);
+      await this.#pass(exchange, route, upstream);
+    } catch (error) {
+      if (ProctorError.is(error)) this.#end(error);
+      else if (error instanceof Refusal && !this.signal.aborted) warnOnce(this.context.emit, `Relay: ${error.message}`);
+      throw error;
+    } finally {
+      this.#calls--;
+    }
+  }
+
+  #admit({ free }: Route, { endpoint, price }: Upstream): void {
+    const { budget } = this.context;
+    if (this.signal.aborted) throw new Refusal(403, "the agent's work has ended");
+    if (free) return;
+    requirePrice({ name: endpoint.name, price }, budget.limits.cost);
+    const limit = budget.exhausted();
+    if (limit) {
+      this.limitReached = true;
+      this.#stop.abort(new Error(`the agent reached ${limit}`));
+      throw new Refusal(403, `the agent reached ${limit}`);
+    }
+  }
+
+  async #pass(exchange: Exchange, { free }: Route, upstream: Upstream): Promise<void> {
+    const { settings, emit, budget } = this.context;
+    const { response, signal } = exchange;
+    const plan = { endpoint: upstream.endpoint, retries: free ? 0 : settings.modelRetries, emit, signal, budget };
+    if (!free) budget.steps++;
+    try {
+      const broken = await withRetries(plan, () => this.#attempt(exchange, upstream, free));
+      if (broken) throw new ModelError(broken, upstream.endpoint);
+    } catch (error) {
+      if (!(error instanceof ModelError)) throw error;
+      if (!free) {
+        budget.steps--;
+        this.#judge(error, response.headersSent);
+      }
+      passFailure(exchange, error.fault);
+    }
+  }
+
+  /** Resolves with the fault of a stream that has begun: only the agent can try that one again. */
+  async #attempt(exchange: Exchange, upstream: Upstream, free = false): Promise<Fault | undefined> {
+    const { response, signal } = exchange;
+    const { url, headers, body } = upstream;
+    const meter = new Meter();
+    try {
+      const answer = await patientFetch(
+        url,
+        { method: "POST", headers, body, signal },
+        this.context.settings.modelTimeout,
+      );
+      if (!answer.ok) throw new Fault(await answer.text(), answer.status, Object.fromEntries(answer.headers));
+      const text = isEventStream(answer) ? undefined : await answer.text();
+      if (text === undefined) await passStream(answer, exchange, meter, upstream.ownUsage);
+      else meter.seeWhole(text);
+      if (!free) this.#count(upstream, meter, meter.counts(body.length, text?.length));
+      if (text !== undefined) response.writeHead(answer.status, passedHeaders(answer.headers));
+      response.end(text);
+      return undefined;
+    } catch (error) {
+      // The provider bills a call that the agent hung up on.
+      if (signal.aborted && !free) this.#count(upstream, meter, meter.counts(body.length));
+      if (signal.aborted || !response.headersSent) throw error;
+      return Fault.from(error);
+    }
+  }
+
+  #count({ endpoint, price }: Upstream, meter: Meter, counts: TokenCounts): void {
+    const { emit, proven } = this.context;
+    if (!meter.reported) warnOnce(emit, `A call to ${endpoint.name} reported no usage, so its tokens are estimated.`);
+    emit({ type: "model-call", role: "agent", model: endpoint.name, usage: usageOf(counts, price) });
+    if (!meter.finished) return;
+    this.answered++;
+    this.unresolved = undefined;
+    proven.add(endpoint.provider);
+  }
+
+  /**
+   * An outage and a dead key end the agent. Any other refusal is its own to deal with, as it may shorten its context
+   * or ask for another model. Once a provider has answered, nothing that an agent asks for can stop the whole run.
+   */
+  #judge(error: ModelError, begun: boolean): void {
+    const { kind, status } = error.fault;
+    const unproven = error.details.fatal && !this.context.proven.has(error.endpoint.provider);
+    if (status === 401 || kind === "credit" || (kind === "passing" && !begun) || (unproven && kind !== "tools")) {
+      this.#end(error);
+      return;
+    }
+    this.unresolved = error;
+    this.context.emit({ type: "notice", level: "warning", text: `Passed on to the agent: ${messageOf(error)}` });
+  }
+
+  #end(fault: Error): void {
+    if (this.signal.aborted) return;
+    this.fault = fault;
+    this.#stop.abort(fault);
+  }
+}
+
+/** The agent meets the provider's own error, as it would without the relay. */
+function passFailure({ response }: Exchange, { status, headers, body, message }: Fault): void {
+  if (response.headersSent) response.end();
+  else if (status && status >= 400)
+    response.writeHead(status, passedHeaders(Object.entries(headers))).end(redact(body));
+  else throw new Error(message);
+}

@@ -1,0 +1,86 @@
+import type { Emit } from "../core/events.js";
+import type { Settings } from "../settings/table.js";
+import { Fault } from "./faults.js";
+import type { Price } from "./list-prices.js";
+import type { ModelCall, ModelMessage, ModelReply, ModelRequest } from "./model.js";
+import { estimateTokens, type TokenCounts, usageOf } from "./prices.js";
+import type { Endpoint } from "./providers.js";
+import { readStream } from "./read-stream.js";
+import { withRetries } from "./retry.js";
+import {
+  loadSdkModel,
+  providerOptionsOf,
+  type SdkMessage,
+  type SdkOptions,
+  type SdkResult,
+  withCacheMarks,
+} from "./sdk.js";
+import { warnOnce } from "./warn-once.js";
+
+export interface Target {
+  endpoint: Endpoint;
+  price: Price | undefined;
+  settings: Settings;
+}
+
+/** One model call, with its retries and its accounting. */
+export async function complete(target: Target, request: ModelRequest, call: ModelCall): Promise<ModelReply> {
+  const { endpoint, price, settings } = target;
+  const { role, emit, signal, budget } = call;
+  const model = await loadSdkModel(endpoint, settings.modelTimeout);
+  const options = { ...optionsOf(endpoint, request), abortSignal: signal };
+  const result = await withRetries({ endpoint, retries: settings.modelRetries, emit, signal, budget }, async () =>
+    checked(
+      call.live ? await readStream((await model.doStream(options)).stream, emit) : await model.doGenerate(options),
+    ),
+  );
+  for (const warning of result.warnings) {
+    const text =
+      warning.type === "other" ? warning.message : (warning.details ?? `${warning.feature} is not supported`);
+    warnOnce(emit, `${endpoint.name}: ${text}`);
+  }
+  const usage = usageOf(countsOf(result) ?? estimated(endpoint, options, result, emit), price);
+  const { content, finishReason: finish } = result;
+  const reply = { text: wordsOf(result, "text"), reasoning: wordsOf(result, "reasoning"), content, finish, usage };
+  emit({ type: "model-call", role, model: endpoint.name, usage, ...call.record?.(reply) });
+  return reply;
+}
+
+function optionsOf(endpoint: Endpoint, { system, messages, options, effort, cache }: ModelRequest): SdkOptions {
+  const prompt = [...(system ? [{ role: "system" as const, content: system }] : []), ...messages.map(toSdkMessage)];
+  return {
+    ...options,
+    prompt: cache && endpoint.provider === "anthropic" ? withCacheMarks(prompt) : prompt,
+    providerOptions: providerOptionsOf(endpoint, effort),
+  };
+}
+
+function toSdkMessage(message: ModelMessage): SdkMessage {
+  if (message.role === "system" || typeof message.content !== "string") return message as SdkMessage;
+  // Anthropic and Google refuse a blank message.
+  const text = message.content.trim() ? message.content : "(empty)";
+  return { role: message.role as "user" | "assistant", content: [{ type: "text", text }] };
+}
+
+/** Gemini reports a call that it could not parse as an error, but that one is the model's own doing. */
+function checked(result: SdkResult): SdkResult {
+  const { unified, raw = "error" } = result.finishReason;
+  const failed = unified === "error" ? !/MALFORMED|TOOL_CALL/.test(raw) : raw === "error";
+  if (failed) throw new Fault(`the reply ended with "${raw}"`);
+  return result;
+}
+
+function wordsOf({ content }: SdkResult, type: "text" | "reasoning"): string {
+  const texts = content.flatMap((part) => (part.type === type && part.text ? [part.text] : []));
+  return texts.join(type === "text" ? "" : "\n\n");
+}
+
+function countsOf({ usage: { inputTokens, outputTokens } }: SdkResult): TokenCounts | undefined {
+  const { total: input, cacheRead = 0, cacheWrite = 0 } = inputTokens;
+  return input ? { input, cacheRead, cacheWrite, output: outputTokens.total ?? 0 } : undefined;
+}
+
+function estimated({ name }: Endpoint, { prompt, tools }: SdkOptions, result: SdkResult, emit: Emit): TokenCounts {
+  warnOnce(emit, `${name} reports no usage, so its tokens are estimated from the length of the text.`);
+  return estimateTokens(JSON.stringify([prompt, tools]).length, JSON.stringify(result.content).length);
+}

@@ -1,0 +1,86 @@
+import { EXIT, messageOf, ProctorError } from "../core/errors.js";
+import type { Emit } from "../core/events.js";
+import { withAnySignal } from "../core/waiting.js";
+import type { Sandbox } from "../docker/types.js";
+import type { Settings } from "../settings/table.js";
+import { environmentModel } from "./model.js";
+import { type Exchange, openRelayServer, Refusal, readJson, sendJson } from "./relay-server.js";
+
+export interface JudgeContext {
+  sandbox: Pick<Sandbox, "listen">;
+  settings: Settings;
+  emit: Emit;
+  signal: AbortSignal;
+}
+
+export interface JudgeRelay {
+  /** The LITELLM_* variables that lead to it. */
+  env: Record<string, string>;
+  /** Why a call went unanswered, if one did. An evaluator may have swallowed the error, and must not be believed. */
+  failure(): Error | undefined;
+  close(): Promise<void>;
+}
+
+/** Puts the environment's model behind an OpenAI-compatible endpoint on the container's loopback. */
+export async function openJudgeRelay(context: JudgeContext): Promise<JudgeRelay> {
+  let failure: Error | undefined;
+  let unanswered = 0;
+  const server = await openRelayServer(context.sandbox, async (exchange) => {
+    unanswered++;
+    try {
+      await withAnySignal([exchange.signal, context.signal], (signal) => answer({ ...exchange, signal }, context));
+    } catch (error) {
+      failure ??= exchange.signal.aborted ? abandoned() : judgeFailure(error);
+      throw error;
+    } finally {
+      unanswered--;
+    }
+  });
+  return {
+    env: { LITELLM_BASE_URL: `${server.origin}/v1`, LITELLM_API_KEY: server.token, LITELLM_MODEL: "openai/judge" },
+    failure: () => failure ?? (unanswered > 0 ? abandoned() : undefined),
+    close: server.close,
+  };
+}
+
+async function answer(exchange: Exchange, { settings, emit }: JudgeContext): Promise<void> {
+  const { request, response, signal } = exchange;
+  if (request.method !== "POST" || !/^(\/v1)?\/+chat\/completions\/?(\?|$)/.test(request.url ?? "")) {
+    throw new Refusal(404, `the judge serves only POST /v1/chat/completions, not ${request.method} ${request.url}`);
+  }
+  const { value: body } = await readJson(exchange);
+  const model = environmentModel(settings);
+  if (!model) {
+    throw new ProctorError("the task asks a model, and none is set", {
+      fix: "Add --env-model PROVIDER/NAME, or set LITELLM_MODEL, LITELLM_BASE_URL and LITELLM_API_KEY.",
+      permanent: true,
+    });
+  }
+  const { readChatRequest, chatCompletion, asEventStream, forTheRecord } = await import("./chat-completions.js");
+  const { stream, ...asked } = readChatRequest(body);
+  let completion: ReturnType<typeof chatCompletion> | undefined;
+  await model.complete(asked, {
+    role: "judge",
+    emit,
+    signal,
+    record(reply) {
+      completion = chatCompletion(model.name, reply);
+      return { request: forTheRecord(body), response: completion };
+    },
+  });
+  if (stream && completion)
+    response.writeHead(200, { "content-type": "text/event-stream" }).end(asEventStream(completion));
+  else sendJson(response, 200, completion);
+}
+
+function judgeFailure(error: unknown): ProctorError {
+  const details = ProctorError.is(error) ? error.details : { permanent: error instanceof Refusal };
+  return new ProctorError(`the judge could not answer: ${messageOf(error)}`, { ...details, cause: error });
+}
+
+function abandoned(): ProctorError {
+  return new ProctorError("the judge had not answered when the task stopped waiting for it", {
+    fix: "Give the call a longer time-out, or use a faster model.",
+    exitCode: EXIT.unscored,
+  });
+}

@@ -1,0 +1,57 @@
+import type { IncomingMessage } from "node:http";
+import { after } from "../core/waiting.js";
+
+export class SilenceError extends Error {
+  constructor(seconds: number) {
+    super(`it was silent for ${seconds} s`);
+  }
+}
+
+/**
+ * A fetch that fails after `seconds` without a byte, before or during the answer. Node's own gives up after five
+ * minutes whatever it is told, which is less than a model may think. This one follows no redirect, so a key stays put.
+ */
+export async function patientFetch(url: string, init: RequestInit, seconds: number): Promise<Response> {
+  const { request } = await (/^https:/i.test(url) ? import("node:https") : import("node:http"));
+  const { method = "GET", body, signal } = init;
+  const headers = Object.fromEntries(new Headers(init.headers));
+  return new Promise((resolve, reject) => {
+    let incoming: IncomingMessage | undefined;
+    const outgoing = request(url, { method, headers, signal: signal ?? undefined });
+    const silence = after(seconds * 1000, () => (incoming ?? outgoing).destroy(new SilenceError(seconds)));
+    outgoing.on("error", reject).on("close", () => clearTimeout(silence));
+    outgoing.on("response", (response) => {
+      incoming = response;
+      silence.refresh();
+      try {
+        resolve(toResponse(response, () => silence.refresh()));
+      } catch (error) {
+        response.destroy();
+        reject(error);
+      }
+    });
+    outgoing.end(body ?? undefined);
+  });
+}
+
+function toResponse(incoming: IncomingMessage, onBytes: () => void): Response {
+  const { statusCode: status = 502, statusMessage: statusText } = incoming;
+  const headers = Object.entries(incoming.headers).map(([name, value]) => [name, String(value)]);
+  if ([204, 205, 304].includes(status)) {
+    incoming.resume();
+    return new Response(null, { status, headers });
+  }
+  const chunks = incoming[Symbol.asyncIterator]();
+  // The error surfaces at the next read; without a listener it would end the process first.
+  incoming.on("error", () => {});
+  const body = new ReadableStream<Uint8Array>({
+    async pull(controller) {
+      const { done, value } = await chunks.next();
+      onBytes();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    },
+    cancel: () => void incoming.destroy(),
+  });
+  return new Response(body, { status, statusText, headers });
+}

@@ -1,0 +1,136 @@
+import { ProctorError } from "../core/errors.js";
+import { keepSecret } from "../core/secrets.js";
+
+interface ProviderSpec {
+  /** The first that is set counts. */
+  keyVariables: [string, ...string[]];
+  urlVariable: string;
+  /** A provider without one is a server of the user's own, which may need no key. */
+  defaultUrl?: string;
+  /** The provider's own clients add this to the base URL. Others expect it there already, so both spellings work. */
+  version?: string;
+}
+
+const PROVIDERS = {
+  openai: { keyVariables: ["OPENAI_API_KEY"], urlVariable: "OPENAI_BASE_URL", defaultUrl: "https://api.openai.com/v1" },
+  anthropic: {
+    keyVariables: ["ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN"],
+    urlVariable: "ANTHROPIC_BASE_URL",
+    defaultUrl: "https://api.anthropic.com",
+    version: "v1",
+  },
+  google: {
+    keyVariables: ["GEMINI_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY", "GOOGLE_API_KEY"],
+    urlVariable: "GOOGLE_GEMINI_BASE_URL",
+    defaultUrl: "https://generativelanguage.googleapis.com",
+    version: "v1beta",
+  },
+  "openai-compatible": { keyVariables: ["OPENAI_API_KEY"], urlVariable: "OPENAI_BASE_URL" },
+} satisfies Record<string, ProviderSpec>;
+
+export type Provider = keyof typeof PROVIDERS;
+
+/** Where one model is served, and the variables that said so, for messages. */
+export interface Endpoint {
+  provider: Provider;
+  modelId: string;
+  /** PROVIDER/NAME. */
+  name: string;
+  /** With the API's version and no final slash. */
+  baseUrl: string;
+  urlVariable: string;
+  key: string | undefined;
+  keyVariable: string;
+}
+
+const LITELLM_PREFIXES: Record<string, Provider> = {
+  openai: "openai-compatible",
+  litellm_proxy: "openai-compatible",
+  anthropic: "anthropic",
+  gemini: "google",
+};
+
+function variable(name: string): string | undefined {
+  return process.env[name]?.trim() || undefined;
+}
+
+function splitSpec(spec: string): [prefix: string, rest: string] {
+  const [prefix = "", ...rest] = spec.trim().split("/");
+  return [prefix, rest.join("/")];
+}
+
+export function keepProviderKeys(): void {
+  const names = Object.values(PROVIDERS).flatMap(({ keyVariables }) => keyVariables);
+  for (const name of [...names, "LITELLM_API_KEY"]) keepSecret(variable(name));
+}
+
+/** Whether a call to this provider has the key or the address that it needs. */
+export function isConfigured(provider: Provider): boolean {
+  const { keyVariables, urlVariable, defaultUrl }: ProviderSpec = PROVIDERS[provider];
+  return defaultUrl ? keyVariables.some(variable) : Boolean(variable(urlVariable));
+}
+
+/** The endpoint of PROVIDER/NAME. It throws if the environment lacks what a call would need. */
+export function endpointOf(spec: string): Endpoint {
+  const [provider, modelId] = splitSpec(spec);
+  if (!Object.hasOwn(PROVIDERS, provider) || !modelId) {
+    throw new ProctorError(`"${spec}" does not name a provider and a model`, {
+      fix: `Write PROVIDER/NAME. The providers are ${Object.keys(PROVIDERS).join(", ")}.`,
+      fatal: true,
+    });
+  }
+  return locate(provider as Provider, modelId, PROVIDERS[provider as Provider]);
+}
+
+/** The endpoint that the LITELLM_* variables describe, read as LiteLLM reads them. */
+export function liteLlmEndpoint(): Endpoint | undefined {
+  const spec = variable("LITELLM_MODEL");
+  if (!spec) return undefined;
+  const [prefix, rest] = splitSpec(spec);
+  const known = rest && Object.hasOwn(LITELLM_PREFIXES, prefix) ? LITELLM_PREFIXES[prefix] : undefined;
+  const isOpenAi = !variable("LITELLM_BASE_URL") && (prefix === "openai" || !rest);
+  const provider = isOpenAi ? "openai" : (known ?? "openai-compatible");
+  const own: ProviderSpec = PROVIDERS[provider];
+  // A provider's own key goes only to that provider's own address.
+  const isElsewhere = variable("LITELLM_BASE_URL") || !own.defaultUrl;
+  return locate(provider, known ? rest : spec, {
+    ...own,
+    keyVariables: ["LITELLM_API_KEY", ...(isElsewhere ? [] : own.keyVariables)],
+    urlVariable: isElsewhere ? "LITELLM_BASE_URL" : own.urlVariable,
+  });
+}
+
+function locate(provider: Provider, modelId: string, spec: ProviderSpec): Endpoint {
+  keepProviderKeys();
+  const name = `${provider}/${modelId}`;
+  const keyVariable = spec.keyVariables.find(variable) ?? spec.keyVariables[0];
+  const key = variable(keyVariable);
+  if (!key && spec.defaultUrl) {
+    const local = provider === "openai" ? ` For a server that needs no key, use openai-compatible/${modelId}.` : "";
+    throw new ProctorError(`${name} needs a key, and ${keyVariable} is not set`, {
+      fix: `Set it: export ${keyVariable}=...${local}`,
+      fatal: true,
+    });
+  }
+  if (key && /[^\x20-\x7e]/.test(key)) {
+    throw new ProctorError(`${keyVariable} holds a line break or a character that no key has`, {
+      fix: "Copy the key again.",
+      fatal: true,
+    });
+  }
+  return { provider, modelId, name, baseUrl: baseUrlOf(name, spec), urlVariable: spec.urlVariable, key, keyVariable };
+}
+
+function baseUrlOf(name: string, { urlVariable, defaultUrl, version }: ProviderSpec): string {
+  const given = variable(urlVariable) ?? defaultUrl;
+  if (!given || !/^https?:\/\//i.test(given) || !URL.canParse(given)) {
+    const cause = given ? "is not an http:// or https:// URL" : "is not set";
+    throw new ProctorError(`${name} needs an address, and ${urlVariable} ${cause}`, {
+      fix: `Set it to the server's base URL, such as: export ${urlVariable}=http://localhost:8000/v1`,
+      fatal: true,
+    });
+  }
+  keepSecret(new URL(given).password);
+  const url = given.replace(/\/+$/, "");
+  return version && !/\/v\d\w*$/.test(url) ? `${url}/${version}` : url;
+}

@@ -1,0 +1,97 @@
+import type { Emit } from "../core/events.js";
+import { StreamRedactor } from "../core/secrets.js";
+import { Fault } from "./faults.js";
+import type { ProviderOptions, SdkResult, SdkStream } from "./sdk.js";
+
+type Words = Extract<SdkResult["content"][number], { type: "text" | "reasoning" }>;
+
+/** Shows a reply's words as they come, with secrets masked even where one is split between two pieces. */
+class LiveWords {
+  readonly #redactors = { text: new StreamRedactor(), reasoning: new StreamRedactor() };
+  #shown = false;
+
+  constructor(private readonly emit: Emit) {}
+
+  add(kind: Words["type"], piece: string): void {
+    this.#show(kind, this.#redactors[kind].push(piece));
+  }
+
+  finish(): void {
+    for (const kind of ["reasoning", "text"] as const) this.#show(kind, this.#redactors[kind].flush());
+  }
+
+  withdraw(): void {
+    if (this.#shown) this.emit({ type: "delta", kind: "restart", text: "" });
+  }
+
+  #show(kind: Words["type"], text: string): void {
+    if (!text) return;
+    this.#shown = true;
+    this.emit({ type: "delta", kind, text });
+  }
+}
+
+/** Gathers a stream into a whole reply. One that breaks off is a fault: nothing of it may be acted on. */
+export async function readStream(stream: SdkStream, emit: Emit): Promise<SdkResult> {
+  const live = new LiveWords(emit);
+  try {
+    const result = await gather(stream, live);
+    live.finish();
+    return result;
+  } catch (error) {
+    live.withdraw();
+    throw error;
+  }
+}
+
+async function gather(stream: SdkStream, live: LiveWords): Promise<SdkResult> {
+  const content: SdkResult["content"] = [];
+  const warnings: SdkResult["warnings"] = [];
+  const open = new Map<string, Words>();
+  let result: SdkResult | undefined;
+  for await (const part of stream) {
+    switch (part.type) {
+      case "stream-start":
+        warnings.push(...part.warnings);
+        break;
+      case "text-start":
+      case "text-delta":
+      case "text-end":
+      case "reasoning-start":
+      case "reasoning-delta":
+      case "reasoning-end": {
+        const type = part.type.startsWith("text") ? "text" : "reasoning";
+        let words = part.type.endsWith("start") ? undefined : open.get(type + part.id);
+        if (!words) {
+          words = { type, text: "" };
+          open.set(type + part.id, words);
+          content.push(words);
+        }
+        words.providerMetadata = merged(words.providerMetadata, part.providerMetadata);
+        if ("delta" in part) {
+          words.text += part.delta;
+          live.add(type, part.delta);
+        }
+        break;
+      }
+      case "tool-call":
+        content.push(part);
+        break;
+      case "error":
+        throw part.error;
+      case "finish":
+        // The SDK makes this part up when a stream merely ends.
+        if (part.finishReason.unified === "other" && part.finishReason.raw === undefined) break;
+        result = { content, warnings, finishReason: part.finishReason, usage: part.usage };
+    }
+  }
+  if (!result) throw new Fault("the stream ended before the reply did");
+  return result;
+}
+
+/** A signature may come with the start, any piece or the end of a part. */
+function merged(known: ProviderOptions | undefined, more: ProviderOptions | undefined): ProviderOptions | undefined {
+  if (!known || !more) return known ?? more;
+  const providers = Object.keys({ ...known, ...more });
+  return Object.fromEntries(providers.map((name) => [name, { ...known[name], ...more[name] }]));
+}

@@ -1,0 +1,119 @@
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import { messageOf } from "../core/errors.js";
+import { redact } from "../core/secrets.js";
+import { withAnySignal } from "../core/waiting.js";
+import type { Sandbox } from "../docker/types.js";
+
+/** As much as the providers themselves take. */
+const LARGEST_BODY_BYTES = 32 * 1024 * 1024;
+
+/** A request that the relay itself turns down. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface Exchange {
+  request: IncomingMessage;
+  response: ServerResponse;
+  /** Aborts when the caller hangs up, and when the relay closes. */
+  signal: AbortSignal;
+}
+
+export interface RelayServer {
+  /** As seen from the container. */
+  origin: string;
+  /** Stands in for a key, and is worthless once the relay has closed. */
+  token: string;
+  /** Resolves when every exchange has ended. */
+  close(): Promise<void>;
+}
+
+/** An HTTP server on the container's loopback. Only a request with its token, or one of `alsoAccept`, is handled. */
+export async function openRelayServer(
+  sandbox: Pick<Sandbox, "listen">,
+  handle: (exchange: Exchange) => Promise<void>,
+  alsoAccept: string[] = [],
+): Promise<RelayServer> {
+  const token = `proctor-${randomBytes(18).toString("hex")}`;
+  const closing = new AbortController();
+  const exchanges = new Set<Promise<void>>();
+
+  async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const hangUp = new AbortController();
+    response.on("close", () => hangUp.abort(new Error("the caller hung up")));
+    try {
+      if (!bears(request, [token, ...alsoAccept])) throw new Refusal(401, "this is not the relay's key");
+      await withAnySignal([hangUp.signal, closing.signal], (signal) => handle({ request, response, signal }));
+    } catch (error) {
+      sendError(response, error);
+    }
+  }
+
+  // Most samples never call a model, so the server is made at the first connection.
+  let server: Promise<Server> | undefined;
+  const port = await sandbox.listen(0, (connection) => {
+    connection.on("error", () => {});
+    server ??= import("node:http").then(({ createServer }) =>
+      createServer({ keepAliveTimeout: 0 }, (request, response) => {
+        const exchange = serve(request, response).finally(() => exchanges.delete(exchange));
+        exchanges.add(exchange);
+      }),
+    );
+    void server.then((ready) => ready.emit("connection", connection));
+  });
+  return {
+    origin: `http://127.0.0.1:${port.port}`,
+    token,
+    async close() {
+      closing.abort(new Error("the relay closed"));
+      await port.close();
+      await Promise.all(exchanges);
+    },
+  };
+}
+
+function bears({ headers }: IncomingMessage, tokens: string[]): boolean {
+  const shown = [headers.authorization?.replace(/^Bearer /i, ""), headers["x-api-key"]];
+  const same = (one: Buffer, other: Buffer): boolean => one.length === other.length && timingSafeEqual(one, other);
+  return shown.some((key) => key && tokens.some((token) => same(Buffer.from(String(key)), Buffer.from(token))));
+}
+
+/** The body as it was sent, and parsed. */
+export async function readJson({ request, signal }: Exchange): Promise<{ text: string; value: unknown }> {
+  const encoding = request.headers["content-encoding"] ?? "identity";
+  if (encoding !== "identity") throw new Refusal(415, `the relay reads no ${encoding} body: send it uncompressed`);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  signal.addEventListener("abort", () => request.complete || request.destroy(), { once: true });
+  // An oversized body is read to its end, unkept: a caller that is cut off while writing never sees why.
+  for await (const chunk of request) {
+    size += chunk.length;
+    if (size <= LARGEST_BODY_BYTES) chunks.push(chunk);
+  }
+  if (size > LARGEST_BODY_BYTES) throw new Refusal(413, `the request is over ${LARGEST_BODY_BYTES / 2 ** 20} MiB`);
+  const text = Buffer.concat(chunks).toString();
+  try {
+    return { text, value: JSON.parse(text) };
+  } catch (error) {
+    throw new Refusal(400, `the request is not JSON: ${messageOf(error)}`);
+  }
+}
+
+export function sendJson(response: ServerResponse, status: number, body: unknown): void {
+  // Whatever was worth retrying has been retried. OpenAI's and Anthropic's clients obey this header.
+  response.writeHead(status, { "content-type": "application/json", "x-should-retry": "false" });
+  response.end(JSON.stringify(body));
+}
+
+/** In a shape that both OpenAI's and Anthropic's clients read. */
+function sendError(response: ServerResponse, error: unknown): void {
+  if (response.headersSent) return void response.destroy();
+  const [status, type] = error instanceof Refusal ? [error.status, "invalid_request_error"] : [502, "api_error"];
+  sendJson(response, status, { type: "error", error: { type, message: `Proctor: ${redact(messageOf(error))}` } });
+}

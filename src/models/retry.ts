@@ -1,0 +1,55 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Budget } from "../core/budget.js";
+import type { Emit } from "../core/events.js";
+import { Fault, ModelError } from "./faults.js";
+import type { Endpoint } from "./providers.js";
+
+const FIRST_WAIT_MS = 500;
+const LONGEST_BACKOFF_MS = 30_000;
+/** A provider that asks for more has a daily quota in mind, which no sample can wait out. */
+const LONGEST_RETRY_AFTER_MS = 600_000;
+
+export interface RetryPlan {
+  endpoint: Endpoint;
+  retries: number;
+  emit: Emit;
+  signal: AbortSignal;
+  /** Gets back the time that the provider's faults took. */
+  budget?: Budget;
+}
+
+/** Tries again after each passing fault. It rejects with a ModelError, or with the signal's reason. */
+export async function withRetries<T>(plan: RetryPlan, attempt: () => Promise<T>): Promise<T> {
+  const { endpoint, retries, emit, signal, budget } = plan;
+  for (let attempts = 1; ; attempts++) {
+    const startedAt = Date.now();
+    try {
+      signal.throwIfAborted();
+      return await attempt();
+    } catch (error) {
+      signal.throwIfAborted();
+      const fault = Fault.from(error);
+      const ms = Math.max(retryAfterMs(fault), backoffMs(attempts));
+      if (fault.kind !== "passing" || attempts > retries || ms > LONGEST_RETRY_AFTER_MS) {
+        throw new ModelError(fault, endpoint, attempts);
+      }
+      const next = `Trying again in ${(ms / 1000).toFixed(1)} s (${attempts} of ${retries}).`;
+      emit({ type: "notice", level: "warning", text: `${endpoint.name} failed (${fault.message}). ${next}` });
+      budget?.extendClock(Date.now() - startedAt + ms);
+      await sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
+    }
+  }
+}
+
+/** The jitter keeps samples that failed together from returning together. */
+function backoffMs(attempts: number): number {
+  return Math.min(FIRST_WAIT_MS * 2 ** (attempts - 1), LONGEST_BACKOFF_MS) * (1 + Math.random() / 4);
+}
+
+function retryAfterMs({ headers, body }: Fault): number {
+  const { "retry-after-ms": ms, "retry-after": secondsOrDate = "" } = headers;
+  // Google puts it in the body.
+  const [, seconds] = /"retryDelay":\s*"([\d.]+)s"/.exec(body) ?? [];
+  const asked = Number.isNaN(Number(secondsOrDate)) ? Date.parse(secondsOrDate) - Date.now() : +secondsOrDate * 1000;
+  return Number(ms) || asked || Number(seconds) * 1000 || 0;
+}

@@ -1,0 +1,70 @@
+import type { LanguageModel } from "ai";
+import type { Settings } from "../settings/table.js";
+import { patientFetch } from "./patient-fetch.js";
+import type { Endpoint } from "./providers.js";
+
+// The providers are called through the SDK's own interface for them. Its `streamText` would add retries and tool
+// handling that we replace, and would download the image URLs that a container names.
+export type SdkModel = Extract<LanguageModel, { specificationVersion: "v3" }>;
+export type SdkOptions = Parameters<SdkModel["doStream"]>[0];
+export type SdkMessage = SdkOptions["prompt"][number];
+export type SdkResult = Awaited<ReturnType<SdkModel["doGenerate"]>>;
+export type SdkStream = Awaited<ReturnType<SdkModel["doStream"]>>["stream"];
+export type ProviderOptions = NonNullable<SdkOptions["providerOptions"]>;
+export type Effort = NonNullable<Settings["reasoningEffort"]>;
+
+/** For the models that take a number of tokens to think in, rather than an effort. */
+const THINKING_TOKENS: Record<Effort, number> = { low: 2048, medium: 8192, high: 24_576 };
+const CLAUDE_WITH_BUDGET = /claude-(3|(sonnet|opus|haiku)-4(-[015])?(-\d{8})?$)/;
+
+export async function loadSdkModel(endpoint: Endpoint, silenceSeconds: number): Promise<SdkModel> {
+  const { provider, modelId, baseUrl: baseURL, key: apiKey } = endpoint;
+  const fetch: typeof globalThis.fetch = (url, init = {}) => patientFetch(String(url), init, silenceSeconds);
+  switch (provider) {
+    case "openai":
+      return (await import("@ai-sdk/openai")).createOpenAI({ baseURL, apiKey, fetch }).responses(modelId);
+    case "anthropic": {
+      const login = endpoint.keyVariable === "ANTHROPIC_AUTH_TOKEN" ? { authToken: apiKey } : { apiKey };
+      return (await import("@ai-sdk/anthropic")).createAnthropic({ baseURL, ...login, fetch })(modelId);
+    }
+    case "google":
+      return (await import("@ai-sdk/google")).createGoogleGenerativeAI({ baseURL, apiKey, fetch })(modelId);
+    case "openai-compatible": {
+      const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
+      // The SDK files a tool call's thought signature under this name, and sends back only what is under "google".
+      const name = "google";
+      const abilities = { includeUsage: true, supportsStructuredOutputs: true };
+      return createOpenAICompatible({ name, baseURL, apiKey, fetch, ...abilities })(modelId);
+    }
+  }
+}
+
+export function providerOptionsOf({ provider, modelId }: Endpoint, effort: Effort | undefined): ProviderOptions {
+  // Unstored, a response carries its reasoning with it, so accounts with no data retention work too.
+  if (!effort) return { openai: { store: false } };
+  const tokens = THINKING_TOKENS[effort];
+  switch (provider) {
+    case "openai":
+      return { openai: { store: false, reasoningEffort: effort, reasoningSummary: "auto" } };
+    case "anthropic":
+      return CLAUDE_WITH_BUDGET.test(modelId)
+        ? { anthropic: { thinking: { type: "enabled", budgetTokens: tokens } } }
+        : { anthropic: { thinking: { type: "adaptive", display: "summarized" }, effort } };
+    case "google": {
+      const depth = modelId.includes("gemini-2") ? { thinkingBudget: tokens } : { thinkingLevel: effort };
+      return { google: { thinkingConfig: { ...depth, includeThoughts: true } } };
+    }
+    case "openai-compatible":
+      return { openaiCompatible: { reasoningEffort: effort } };
+  }
+}
+
+/**
+ * Anthropic caches only up to a mark. One goes at the end, for the next turn to read, and one where the last turn
+ * ended, since the search for a cached prefix looks back only so far.
+ */
+export function withCacheMarks(prompt: SdkMessage[]): SdkMessage[] {
+  const marked = [prompt.length - 1, prompt.findLastIndex(({ role }) => role === "assistant") - 1];
+  const providerOptions = { anthropic: { cacheControl: { type: "ephemeral" } } };
+  return prompt.map((message, at) => (marked.includes(at) ? { ...message, providerOptions } : message));
+}

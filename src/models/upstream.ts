@@ -1,0 +1,126 @@
+import type { IncomingMessage } from "node:http";
+import { z } from "zod";
+import { ProctorError } from "../core/errors.js";
+import type { Settings } from "../settings/table.js";
+import type { Price } from "./list-prices.js";
+import { priceOf } from "./prices.js";
+import { type Endpoint, endpointOf, isConfigured, type Provider } from "./providers.js";
+import { Refusal } from "./relay-server.js";
+
+type Wire = "chat" | "responses" | "messages";
+
+export interface Route {
+  path: string;
+  wire: Wire;
+  /** It runs no model, so it is no step. */
+  free?: boolean;
+}
+
+/** All that a command-line agent may reach with the user's key: no files, batches, fine-tuning or account. */
+const ROUTES: Route[] = [
+  { path: "/chat/completions", wire: "chat" },
+  { path: "/responses", wire: "responses" },
+  { path: "/responses/compact", wire: "responses" },
+  { path: "/messages", wire: "messages" },
+  { path: "/messages/count_tokens", wire: "messages", free: true },
+];
+
+const WIRE_NAMES = {
+  chat: "chat completions",
+  responses: "OpenAI's Responses API",
+  messages: "Anthropic's Messages API",
+};
+
+/** The formats that each provider serves, and under which path. A server of the user's own may serve any. */
+const SERVED: Record<Provider, Partial<Record<Wire, string>>> = {
+  openai: { chat: "", responses: "" },
+  anthropic: { messages: "", chat: "" },
+  google: { chat: "/openai" },
+  "openai-compatible": { chat: "", responses: "", messages: "" },
+};
+
+/** The others are about the connection, or choose whose account pays. */
+const PASSED_HEADERS =
+  /^(accept|user-agent|originator|anthropic-(version|beta)|openai-beta|session[-_]id|x-(app|stainless-.*|codex-.*|claude-.*))$/;
+
+const Body = z.looseObject({
+  model: z.string().trim().min(1).max(200).optional(),
+  stream: z.boolean().nullish(),
+  stream_options: z.looseObject({ include_usage: z.boolean().nullish() }).nullish(),
+  background: z.literal(false, "a background response cannot be counted").nullish(),
+});
+
+/** An agent's request, addressed to the real provider. */
+export interface Upstream {
+  endpoint: Endpoint;
+  price: Price | undefined;
+  url: string;
+  headers: Record<string, string>;
+  body: string;
+  /** The relay asked for usage that the agent did not, and keeps that chunk from it. */
+  ownUsage: boolean;
+}
+
+export function routeOf({ method, url = "" }: IncomingMessage): Route {
+  const [path = ""] = url.split("?");
+  const route = ROUTES.find((one) => one.path === path.replace(/^(\/v1)*/, ""));
+  if (route && method === "POST") return route;
+  const served = ROUTES.map((one) => `/v1${one.path}`).join(", ");
+  throw new Refusal(
+    404,
+    `the relay passes only model calls, not ${method} ${path.slice(0, 200)}. It serves POST ${served}.`,
+  );
+}
+
+export function upstreamOf(
+  request: IncomingMessage,
+  route: Route,
+  sent: { text: string; value: unknown },
+  settings: Settings,
+): Upstream {
+  const { data: body, error } = Body.safeParse(sent.value);
+  if (!body) throw new Refusal(400, `the request cannot be relayed: ${z.prettifyError(error)}`);
+  if (!body.model && !settings.agentModel) throw new Refusal(400, "the request names no model");
+  const endpoint = endpointOf(settings.agentModel ?? `${providerFor(route.wire)}/${body.model}`);
+  const prefix = SERVED[endpoint.provider][route.wire];
+  if (prefix === undefined) {
+    throw new ProctorError(`the agent speaks ${WIRE_NAMES[route.wire]}, which ${endpoint.name} does not serve`, {
+      fix: "The relay does not translate. Name a model of that provider, or a gateway as openai-compatible/NAME.",
+      fatal: true,
+    });
+  }
+  const ownUsage = route.wire === "chat" && body.stream === true && !body.stream_options?.include_usage;
+  const changes = {
+    ...(endpoint.modelId === body.model ? {} : { model: endpoint.modelId }),
+    ...(ownUsage ? { stream_options: { ...body.stream_options, include_usage: true } } : {}),
+  };
+  // Either name may stand for a server at OPENAI_BASE_URL.
+  const alias = { ...endpoint, name: endpoint.name.replace(/^openai\//, "openai-compatible/") };
+  return {
+    endpoint,
+    price: priceOf(endpoint, settings) ?? priceOf(alias, settings),
+    url: endpoint.baseUrl + prefix + route.path + new URL(request.url ?? "", "http://relay").search,
+    headers: headersFor(request, route, endpoint),
+    body: Object.keys(changes).length ? JSON.stringify({ ...(sent.value as object), ...changes }) : sent.text,
+    ownUsage,
+  };
+}
+
+function providerFor(wire: Wire): Provider {
+  if (wire === "messages") return "anthropic";
+  return !isConfigured("openai") && isConfigured("openai-compatible") ? "openai-compatible" : "openai";
+}
+
+function headersFor(
+  { headers }: IncomingMessage,
+  { wire }: Route,
+  { key, keyVariable, provider }: Endpoint,
+): Record<string, string> {
+  const passed = Object.entries(headers).filter(([name]) => PASSED_HEADERS.test(name));
+  const byHeader = wire === "messages" && provider === "anthropic" && keyVariable !== "ANTHROPIC_AUTH_TOKEN";
+  return {
+    ...Object.fromEntries(passed.map(([name, value]) => [name, String(value)])),
+    "content-type": "application/json",
+    ...(key && (byHeader ? { "x-api-key": key } : { authorization: `Bearer ${key}` })),
+  };
+}

@@ -1,0 +1,138 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { json } from "node:stream/consumers";
+import { WIRES } from "./stand-in-model-wires.js";
+
+export const STAND_IN_KEY = "sk-stand-in-7f3a9c41d2e8";
+
+const ROUTES = [
+  [/^\/v1(beta\/openai)?\/chat\/completions$/, "chat"],
+  [/^\/v1\/responses$/, "responses"],
+  [/^\/v1\/messages(\/count_tokens)?$/, "anthropic"],
+  [/^\/v1beta\/models\/(?<model>.+):(?<streamed>streamG)?g?enerateContent$/, "google"],
+];
+
+export const bash = (command, more = {}) => ({ calls: [{ name: "bash", input: { command } }], ...more });
+export const finish = (message) => ({ calls: [{ name: "finish", input: message ? { message } : {} }] });
+
+/**
+ * A model on the loopback that speaks OpenAI's chat completions and Responses, Anthropic's and Google's formats.
+ *
+ * `script` is a list of replies, one a request, whose last repeats; or a function, perhaps async, from a request to
+ * its reply. Assign `standIn.script` to change it.
+ *
+ * A request is { wire, path, headers, body, model, stream, messages: [{ role, text }], tools: [name], turn, hungUp },
+ * where `turn` counts the model's earlier turns in it.
+ *
+ * A reply is a string, or has any of:
+ *   text, reasoning, calls: [{ name, input } | { name, json }], cutOff, usage: { input, output, cached, written } | false
+ *   status, message, code, headers     an HTTP error, in the format's own shape
+ *   fault: "drop" | "truncate" | "error" | "stall"    what happens in place of the reply's ending
+ *   fault: "silence"                   no answer at all
+ *   beforeEnding: a promise that the reply's ending waits for
+ */
+export async function startStandInModel(script = ["ok"]) {
+  const server = createServer((incoming, outgoing) => {
+    serve(standIn, incoming, outgoing).catch((error) => outgoing.writeHead(400).end(`stand-in: ${error.stack}`));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const origin = `http://127.0.0.1:${server.address().port}`;
+  const standIn = {
+    script,
+    requests: [],
+    origin,
+    url: `${origin}/v1`,
+    key: STAND_IN_KEY,
+    /** Leads every provider here: use any PROVIDER/NAME. */
+    env: {
+      OPENAI_BASE_URL: `${origin}/v1`,
+      OPENAI_API_KEY: STAND_IN_KEY,
+      ANTHROPIC_BASE_URL: origin,
+      ANTHROPIC_API_KEY: STAND_IN_KEY,
+      GOOGLE_GEMINI_BASE_URL: origin,
+      GEMINI_API_KEY: STAND_IN_KEY,
+    },
+    /** Makes it the model of the NPCs and the judge. */
+    liteLlmEnv: { LITELLM_BASE_URL: `${origin}/v1`, LITELLM_API_KEY: STAND_IN_KEY, LITELLM_MODEL: "openai/stand-in" },
+    /** Starts afresh with another script. */
+    play(next) {
+      standIn.script = next;
+      standIn.requests.length = 0;
+    },
+    async close() {
+      server.closeAllConnections();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+  return standIn;
+}
+
+async function serve(standIn, incoming, outgoing) {
+  const { headers, url } = incoming;
+  const [path] = url.split("?");
+  const [pattern, name] = ROUTES.find(([route]) => route.test(path)) ?? [];
+  if (!name) return sendJson(outgoing, 404, { detail: "Not Found" });
+  const wire = WIRES[name];
+  const body = await json(incoming);
+  const { model = body.model, streamed = body.stream } = pattern.exec(path).groups ?? {};
+  const read = wire.read(body);
+  const turn = read.messages.filter(({ role }, at, all) => role === "assistant" && all[at - 1]?.role !== role).length;
+  const hungUp = new Promise((resolve) => outgoing.on("close", resolve));
+  const request = { wire: name, path: url, headers, body, model, stream: Boolean(streamed), ...read, turn, hungUp };
+  const count = standIn.requests.push(request);
+
+  const key = headers["x-api-key"] ?? headers["x-goog-api-key"] ?? headers.authorization?.replace("Bearer ", "");
+  if (key !== standIn.key) return sendJson(outgoing, 401, wire.error(401, `Incorrect API key provided: ${key}`));
+  if (path.endsWith("count_tokens")) return sendJson(outgoing, 200, { input_tokens: 100 });
+  const { script } = standIn;
+  const given = await (Array.isArray(script) ? (script[count - 1] ?? script.at(-1)) : script(request));
+  const reply = filledIn(typeof given === "string" ? { text: given } : given, count, model);
+  if (reply.status) {
+    return sendJson(
+      outgoing,
+      reply.status,
+      wire.error(reply.status, reply.message ?? "Failed", reply.code),
+      reply.headers,
+    );
+  }
+  if (reply.fault === "silence") return;
+  if (request.stream) return sendStream(outgoing, wire, wire.stream(reply, body), reply);
+  await reply.beforeEnding;
+  if (reply.fault === "stall") return;
+  return reply.fault ? outgoing.destroy() : sendJson(outgoing, 200, wire.whole(reply));
+}
+
+function filledIn(reply, id, model) {
+  return {
+    ...reply,
+    id,
+    model,
+    signature: `signature-${id}`,
+    calls: (reply.calls ?? []).map((call, at) => ({
+      id: `call_${id}_${at}`,
+      json: JSON.stringify(call.input),
+      ...call,
+    })),
+    usage: reply.usage !== false && { input: 100, output: 10, cached: 0, written: 0, ...reply.usage },
+  };
+}
+
+function sendJson(outgoing, status, body, headers = {}) {
+  outgoing.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body));
+}
+
+async function sendStream(outgoing, wire, events, { fault, beforeEnding }) {
+  const send = ({ event, data }) => {
+    const text = `${event ? `event: ${event}\n` : ""}data: ${typeof data === "string" ? data : JSON.stringify(data)}\n\n`;
+    return new Promise((resolve) => outgoing.write(text, resolve));
+  };
+  outgoing.writeHead(200, { "content-type": "text/event-stream", "request-id": "req_stand_in" });
+  const ending = events.findIndex((event) => event.ending);
+  for (const event of events.slice(0, ending)) await send(event);
+  await beforeEnding;
+  if (fault === "stall") return;
+  if (fault === "drop") return outgoing.destroy();
+  if (fault === "error") await send(wire.streamError("Overloaded"));
+  if (!fault) for (const event of events.slice(ending)) await send(event);
+  outgoing.end();
+}
