@@ -65,3 +65,11 @@ export function replaceParents(dockerfile: string, replacements: [Parent, string
     .toSorted(([a], [b]) => b.start - a.start)
     .reduce((text, [{ start, end }, image]) => text.slice(0, start) + image + text.slice(end), dockerfile);
 }
+
+/** The line of the instruction that the builder announced as `step`. */
+export function lineOfInstruction(dockerfile: string, step: string): number | undefined {
+  const squeezed = (text: string): string => text.replace(/\\\s*\n|\s/g, "").toLowerCase();
+  const instructions = DockerfileParser.parse(dockerfile).getInstructions();
+  const found = instructions.find((instruction) => squeezed(instruction.getTextContent()) === squeezed(step));
+  return found && found.getRange().start.line + 1;
+}

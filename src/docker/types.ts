@@ -52,6 +52,34 @@ export interface Sandbox {
   close(): Promise<void>;
 }
 
+export interface CallOptions {
+  payload?: string | Buffer;
+  onStream?(data: Buffer): void;
+  signal?: AbortSignal;
+  /** When the reply is due. A supervisor that is silent for much longer has been wrecked. */
+  dueMs?: number;
+}
+
+export type Reply<Value> = Value & { payload: Buffer };
+
+export interface Supervised {
+  /** Calls `module.function` of base_image/supervisor. */
+  call<Value = object>(name: string, args?: object, options?: CallOptions): Promise<Reply<Value>>;
+}
+
+/** A sandbox as Proctor itself sees it. */
+export interface SupervisedSandbox extends Sandbox, Supervised {
+  /** Aborts when the container is gone. The reason is a `Wrecked` if that came from inside. */
+  readonly lost: AbortSignal;
+  /** A call that runs a process, with the time-out and the output of a command. */
+  supervise<Value = object>(
+    name: string,
+    args: object,
+    payload: string | Buffer | undefined,
+    options: RunCommandOptions,
+  ): Promise<CommandResult & Value>;
+}
+
 export interface ContainerLimits {
   /** Bytes, with no swap beyond them. */
   memory: number;
@@ -60,7 +88,7 @@ export interface ContainerLimits {
 }
 
 export interface SandboxOptions {
-  /** It must hold Python 3.9 or later, and bash. */
+  /** It must hold Python 3.10 or later, and bash. */
   image: string;
   /** Names that resolve to the container's loopback. */
   hostnames?: string[];
@@ -107,7 +135,7 @@ export interface Image {
 }
 
 export interface BuildRecipe {
-  /** Part of the image's tag, and the `source` of its log. */
+  /** For messages, and the `source` of its log. It is no part of the digest. */
   name: string;
   /** The build context, read with its .dockerignore. */
   dir?: string;
@@ -115,6 +143,8 @@ export interface BuildRecipe {
   dockerfile?: string;
   /** Changes to the context by path: new content, or null to leave the file out. */
   overrides?: Record<string, string | null>;
+  /** A name that must not be looked up outside: during the build it means the loopback. */
+  hostname?: string;
 }
 
 export interface BuildOptions {
@@ -137,7 +167,8 @@ export interface Engine {
   /** Where it was found, as DOCKER_HOST would spell it. */
   readonly address: string;
   readonly images: Images;
-  openSandbox(options: SandboxOptions): Promise<Sandbox>;
+  /** With `beside`, the id of another sandbox, it joins that one's network. */
+  openSandbox(options: SandboxOptions & { beside?: string }): Promise<SupervisedSandbox>;
   startService(options: ServiceOptions): Promise<ServiceContainer>;
   /** Removes whatever was made through this connection and is still there, images apart. */
   close(): Promise<void>;

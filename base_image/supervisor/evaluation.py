@@ -1,0 +1,135 @@
+"""Calls the task's `grade_checkpoints` with the image's own `common` and `scoring`, and reports what happened."""
+
+import functools
+import re
+import sys
+from collections.abc import Callable
+from types import ModuleType
+
+EVALUATOR = "/utils/evaluator.py"
+LONGEST_ERROR = 2000
+
+
+class Check:
+    """One outermost call of a `@grader` function."""
+
+    def __init__(self, name: str, checkpoints_before: int) -> None:
+        self.name, self.checkpoints_before = name, checkpoints_before
+        self.error: str | None = None
+
+
+class Watcher:
+    """Notes what `@grader` swallows and when each Checkpoint is made, to tell which error belongs to which."""
+
+    def __init__(self) -> None:
+        self.checks: list[Check] = []
+        self.checkpoints: list[object] = []
+        self.depth = 0
+
+    def install(self) -> None:
+        common, scoring = __import__("common"), __import__("scoring")
+        grader, make = common.grader, scoring.Checkpoint.__init__
+
+        def make_noted(checkpoint: object, *given: object, **named: object) -> None:
+            make(checkpoint, *given, **named)
+            self.checkpoints.append(checkpoint)
+
+        common.grader = lambda check: grader(self._watched(check))  # type: ignore
+        scoring.Checkpoint.__init__ = make_noted
+
+    def _watched(self, function: Callable[..., object]) -> Callable[..., object]:
+        @functools.wraps(function)
+        def watched(*given: object, **named: object) -> object:
+            if self.depth == 0:
+                self.checks.append(Check(getattr(function, "__name__", ""), len(self.checkpoints)))
+            check = self.checks[-1]
+            self.depth += 1
+            try:
+                return function(*given, **named)
+            except Exception as error:
+                check.error = check.error or describe(error)
+                raise
+            finally:
+                self.depth -= 1
+
+        return watched
+
+    def errors_of(self, checkpoints: list[object], passed: list[bool]) -> list[str | None]:
+        errors: list[str | None] = [None] * len(checkpoints)
+        for check in self.checks:
+            if check.error and (position := self._position(check, checkpoints, passed)) is not None:
+                errors[position] = errors[position] or check.error
+        return errors
+
+    def _position(self, check: Check, checkpoints: list[object], passed: list[bool]) -> int | None:
+        named = re.search(r"checkpoint_?(\d+)", check.name, re.IGNORECASE)
+        if named and 1 <= int(named[1]) <= len(passed) and not passed[int(named[1]) - 1]:
+            return int(named[1]) - 1
+        positions = {id(checkpoint): position for position, checkpoint in enumerate(checkpoints)}
+        # The checks made in a row, and the checkpoints made after them and before any further check.
+        row = [other for other in self.checks if other.checkpoints_before == check.checkpoints_before]
+        end = min(
+            (o.checkpoints_before for o in self.checks if o.checkpoints_before > check.checkpoints_before), default=None
+        )
+        made = [positions[id(one)] for one in self.checkpoints[check.checkpoints_before : end] if id(one) in positions]
+        if len(made) == len(row):
+            return made[row.index(check)]
+        failed = [position for position, full in enumerate(passed) if not full]
+        return next(iter([position for position in made if position in failed] or made or failed), None)
+
+
+def describe(error: BaseException) -> str:
+    line, trace = getattr(error, "lineno", None) if isinstance(error, SyntaxError) else None, error.__traceback__
+    while trace:
+        if trace.tb_frame.f_code.co_filename == EVALUATOR:
+            line = trace.tb_lineno
+        trace = trace.tb_next
+    text = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"[:LONGEST_ERROR]
+    return f"{text} (evaluator.py:{line})" if line else text
+
+
+def evaluate(source: str, trajectory: str) -> dict[str, object]:
+    try:
+        return _graded(source, trajectory)
+    except BaseException as error:
+        _print_trace(error, source)
+        return {"crash": describe(error)}
+
+
+def _graded(source: str, trajectory: str) -> dict[str, object]:
+    watcher = Watcher()
+    watcher.install()
+    module = sys.modules["evaluator"] = ModuleType("evaluator")
+    module.__file__ = EVALUATOR
+    exec(compile(source, EVALUATOR, "exec"), module.__dict__)
+    code = getattr(module.grade_checkpoints, "__code__", None)
+    takes_nothing = code and code.co_argcount == 0 and not code.co_flags & 0x04  # no *args either
+    result = module.grade_checkpoints(*([] if takes_nothing else [trajectory]))
+    if not hasattr(result, "to_dict"):
+        raise TypeError(f"grade_checkpoints returned {type(result).__name__}, not a scoring.Result")
+    scores = result.to_dict()
+    checkpoints = [_score(one) for one in scores["checkpoints"]]
+    errors = watcher.errors_of(result.checkpoints, [one["result"] == one["total"] for one in checkpoints])
+    return {
+        "checkpoints": [{**one, "error": error} for one, error in zip(checkpoints, errors, strict=True)],
+        "score": _score(scores["final_score"]),
+        "strategy": getattr(result.scoring_strategy, "__name__", "scoring strategy"),
+    }
+
+
+def _score(score: dict[str, float]) -> dict[str, float]:
+    result, total = float(score["result"]), float(score["total"])
+    if not 0 <= result <= total < float("inf"):
+        raise ValueError(f"a score of {score['result']} out of {score['total']} is impossible")
+    return {"result": result, "total": total}
+
+
+def _print_trace(error: BaseException, source: str) -> None:
+    import linecache
+    import traceback
+
+    linecache.cache[EVALUATOR] = (len(source), None, source.splitlines(keepends=True), EVALUATOR)
+    trace = error.__traceback__
+    while trace and trace.tb_frame.f_code.co_filename.startswith("<supervisor"):
+        trace = trace.tb_next
+    traceback.print_exception(type(error), error, trace)

@@ -1,0 +1,68 @@
+"""Reading, writing and listing files for Proctor."""
+
+import os
+import stat
+
+from .link import Request
+
+LARGEST_READ = 1 << 28
+
+
+def open_regular(path: str, flags: int, mode: int = 0o644) -> int:
+    """Refuses a pipe or a device, on which the supervisor could wait for ever."""
+    fd = os.open(path, flags | os.O_NONBLOCK, mode)
+    if not stat.S_ISREG(os.fstat(fd).st_mode):
+        os.close(fd)
+        raise OSError(f"{path} is not a regular file")
+    return fd
+
+
+def content_of(path: str) -> bytes:
+    with open(open_regular(path, os.O_RDONLY), "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size > LARGEST_READ:
+            raise OSError(f"{path} is larger than {LARGEST_READ >> 20} MiB")
+        # Files in /proc claim to be empty.
+        return file.read(size or 1 << 20)
+
+
+def read(request: Request, path: str) -> None:
+    request.reply(content_of(path))
+
+
+def write(request: Request, path: str, mode: int) -> None:
+    os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+    with open(open_regular(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), "wb") as file:
+        file.write(request.payload)
+        os.fchmod(file.fileno(), mode)
+    request.reply()
+
+
+def names(request: Request, path: str) -> None:
+    request.reply(names=names_in(path))
+
+
+def names_in(path: str) -> list[str]:
+    try:
+        return os.listdir(path)
+    except OSError:
+        return []
+
+
+def is_within(path: str, *folders: str) -> bool:
+    return any(path == folder or path.startswith(folder.rstrip("/") + "/") for folder in folders)
+
+
+def is_folder(path: str) -> bool:
+    return os.path.isdir(path) and not os.path.islink(path)
+
+
+def remove(path: str) -> None:
+    if is_folder(path):
+        for name in os.listdir(path):
+            remove(os.path.join(path, name))
+        # A volume's mount point can only be emptied.
+        if not os.path.ismount(path):
+            os.rmdir(path)
+    elif os.path.lexists(path):
+        os.unlink(path)

@@ -1,0 +1,77 @@
+"""Frames to and from Proctor: two 4-byte lengths, a JSON header, then a binary payload.
+
+A request names a function of this package as `module.function`. It gets any number of `stream` frames and one reply.
+"""
+
+import errno
+import json
+import os
+from collections.abc import Callable
+
+from . import loop
+
+_inbox = bytearray()
+_unanswered: dict[int, "Request"] = {}
+
+
+class Request:
+    def __init__(self, number: int, payload: bytes) -> None:
+        self.number = number
+        self.payload = payload
+        self.on_cancel: Callable[[], object] = lambda: None
+        _unanswered[number] = self
+
+    def stream(self, payload: bytes) -> None:
+        _send({"id": self.number, "stream": True}, payload)
+
+    def reply(self, payload: bytes = b"", **value: object) -> None:
+        if _unanswered.pop(self.number, None):
+            _send({"id": self.number, "value": value}, payload)
+
+    def fail(self, error: Exception) -> None:
+        code = errno.errorcode.get(getattr(error, "errno", 0) or 0)
+        if _unanswered.pop(self.number, None):
+            _send({"id": self.number, "error": str(error) or type(error).__name__, "code": code}, b"")
+
+
+def cancel(request: Request, number: int) -> None:
+    if number in _unanswered:
+        _unanswered[number].on_cancel()
+    request.reply()
+
+
+def ping(request: Request) -> None:
+    request.reply()
+
+
+def listen() -> None:
+    loop.when_readable(0, _receive)
+
+
+def _send(header: dict[str, object], payload: bytes) -> None:
+    text = json.dumps(header).encode()
+    rest = memoryview(len(text).to_bytes(4, "big") + len(payload).to_bytes(4, "big") + text + payload)
+    while rest:
+        rest = rest[os.write(1, rest) :]
+
+
+def _receive() -> None:
+    # The end of input means that Proctor is gone; the container ends with us.
+    _inbox.extend(os.read(0, 1 << 18) or os._exit(0))
+    while len(_inbox) >= 8:
+        header_end = 8 + int.from_bytes(_inbox[:4], "big")
+        end = header_end + int.from_bytes(_inbox[4:8], "big")
+        if len(_inbox) < end:
+            break
+        header, payload = json.loads(_inbox[8:header_end]), bytes(_inbox[header_end:end])
+        del _inbox[:end]
+        _dispatch(Request(header["id"], payload), header["call"], header["args"])
+    listen()
+
+
+def _dispatch(request: Request, call: str, arguments: dict[str, object]) -> None:
+    module, function = call.split(".")
+    try:
+        getattr(__import__(f"{__package__}.{module}", fromlist=[function]), function)(request, **arguments)
+    except Exception as error:
+        request.fail(error)

@@ -1,0 +1,166 @@
+"""The agent's one lasting bash.
+
+Each command is sourced from a file, so that a syntax error cannot swallow what follows, and writes to a pipe of its
+own, so that a server left running cannot write into the next command's output. The shell saves its state after each;
+if it ends, the next command gets a new shell with that state.
+"""
+
+import os
+import re
+import signal
+import time
+
+from . import loop, processes
+from .link import Request
+from .output import Output
+
+# In memory, and outside what is copied for grading.
+FOLDER = "/dev/.proctor"
+GRACE_SECONDS = 2
+TIMED_OUT = 124
+
+# On USR1 the command is left with `return`. From inside a function that would run the caller's next line, so it exits.
+PRELUDE = f"""
+__proctor_save() {{
+  {{ builtin shopt -p; builtin declare -p; builtin declare -f; builtin alias -p; builtin umask -p
+    builtin printf 'builtin cd -- %q\\n' "$PWD"; }} >|{FOLDER}/state
+}} 2>/dev/null
+__proctor_done() {{ __proctor_save; builtin printf '%s %s\\n' "$2" "$1"; builtin return "$1"; }}
+builtin trap '{{ __proctor_save; }} 2>/dev/null' EXIT
+builtin trap 'case ${{#BASH_SOURCE[@]}} in 0) ;; 1) return {TIMED_OUT} ;; *) exit {TIMED_OUT} ;; esac' USR1
+builtin shopt -s expand_aliases
+builtin set -m
+""".encode()
+
+SET_BY_BASH = re.compile(
+    rb"^declare -\S+ (BASH\w*|COMP_WORDBREAKS|DIRSTACK|EPOCH\w+|E?UID|FUNCNAME|GROUPS|HISTCMD|LINENO|PIPESTATUS|PPID"
+    rb"|S?RANDOM|SECONDS|SHELLOPTS|SHLVL|_)(=.*)?$",
+    re.MULTILINE,
+)
+
+
+class Command:
+    def __init__(self, request: Request, keep: int) -> None:
+        self.marker = os.urandom(8).hex()
+        self.pipe = f"{FOLDER}/{self.marker}"
+        _write(f"{FOLDER}/command", request.payload + b"\n")
+        os.mkfifo(self.pipe)
+        self.output = Output(request, os.open(self.pipe, os.O_RDONLY | os.O_NONBLOCK), keep)
+        self.earlier = processes.living()
+        self.timed_out = False
+        self.cancel_timer: loop.Callback = lambda: None
+
+    def lines(self) -> bytes:
+        # `&& :` hands the status on to the next command's $? without tripping `set -e`.
+        return (
+            f"builtin source {FOLDER}/command </dev/null >{self.pipe} 2>&1\n__proctor_done $? {self.marker} && :\n"
+        ).encode()
+
+    def finish(self, code: int) -> None:
+        self.cancel_timer()
+        try:
+            os.unlink(self.pipe)
+        except OSError:
+            pass
+        self.output.finish(exitCode=TIMED_OUT if self.timed_out else code, timedOut=self.timed_out)
+
+
+class Shell:
+    def __init__(self) -> None:
+        state = _saved_state()
+        script, self.script = os.pipe()
+        self.statuses, statuses = os.pipe()
+        self.command: Command | None = None
+        self.heard, self.alive = b"", True
+        env = {} if state else {"TERM": "dumb", **os.environ}
+        argv = ["bash", "--noprofile", "--norc", "-s"]
+        try:
+            self.pid = processes.start(lambda: processes.become(argv, env), [script, statuses, statuses], self._ended)
+        finally:
+            os.close(script)
+            os.close(statuses)
+        for fd in (self.script, self.statuses):
+            os.set_blocking(fd, False)
+        loop.when_readable(self.statuses, self._hear)
+        if state:
+            _write(f"{FOLDER}/restore", state)
+            self._tell(f"source {FOLDER}/restore\n".encode())
+        self._tell(PRELUDE)
+
+    def run(self, request: Request, timeout: float, keep: int) -> None:
+        command = self.command = Command(request, keep)
+        command.cancel_timer = loop.after(timeout, self._interrupt)
+        request.on_cancel = self._interrupt
+        self._tell(command.lines())
+
+    def _tell(self, lines: bytes) -> None:
+        try:
+            os.write(self.script, lines)
+        except OSError:
+            processes.signal_quietly(self.pid, signal.SIGKILL)
+
+    def _hear(self) -> None:
+        try:
+            data = os.read(self.statuses, 1 << 16)
+        except BlockingIOError:
+            data = None
+        if data == b"":
+            return
+        self.heard = self.heard[-64:] + (data or b"")
+        if self.command and (status := re.search(self.command.marker.encode() + rb" (\d+)\n", self.heard)):
+            self._finish(int(status[1]))
+        loop.when_readable(self.statuses, self._hear)
+
+    def _interrupt(self) -> None:
+        if not self.command or self.command.timed_out:
+            return
+        self.command.timed_out = True
+        self.command.cancel_timer()
+        self.command.cancel_timer = loop.after(
+            GRACE_SECONDS, lambda: processes.signal_quietly(self.pid, signal.SIGKILL)
+        )
+        processes.signal_quietly(self.pid, signal.SIGUSR1)
+        processes.kill_offspring(self.pid, self.command.earlier)
+
+    def _finish(self, code: int) -> None:
+        command, self.command = self.command, None
+        if not command:
+            return
+        if command.timed_out:
+            processes.kill_offspring(self.pid, command.earlier)
+        command.finish(code)
+
+    def _ended(self, code: int) -> None:
+        self.alive = False
+        loop.forget(self.statuses)
+        os.close(self.statuses)
+        os.close(self.script)
+        self._finish(code)
+
+
+_shell: Shell | None = None
+
+
+def run(request: Request, timeout: float, keep: int) -> None:
+    global _shell
+    os.makedirs(FOLDER, exist_ok=True)
+    if not _shell or not _shell.alive:
+        _shell = Shell()
+    _shell.run(request, timeout, keep)
+
+
+def _saved_state() -> bytes:
+    try:
+        fd = os.open(f"{FOLDER}/state", os.O_RDONLY | os.O_NONBLOCK)
+        with open(fd, "rb") as file:
+            return SET_BY_BASH.sub(b"", file.read(1 << 24) or b"")
+    except OSError:
+        return b""
+
+
+def _write(path: str, content: bytes) -> None:
+    """Always a new file: the old one may have become a pipe, which would block."""
+    fresh = f"{path}.{time.monotonic_ns()}"
+    with open(fresh, "xb") as file:
+        file.write(content)
+    os.replace(fresh, path)

@@ -1,0 +1,174 @@
+"""Sockets and terminals. Proctor asks for each read, write and accept, so neither side ever has to buffer."""
+
+import _socket
+import errno
+import fcntl
+import os
+from collections.abc import Callable
+
+from . import loop, processes
+from .link import Request
+
+CHUNK = 1 << 17
+TIOCSWINSZ = 0x5414
+
+
+class Stream:
+    def __init__(self, fd: int, socket: "_socket.socket | None" = None) -> None:
+        self.fd, self.socket = fd, socket
+        self.waiting: set[Request] = set()
+        os.set_blocking(fd, False)
+
+    def attempt(self, request: Request, wait: Callable[[int, loop.Callback], None], step: Callable[[], None]) -> None:
+        """Calls `step` until it no longer would block."""
+        self.waiting.discard(request)
+        try:
+            step()
+        except BlockingIOError:
+            self.waiting.add(request)
+            wait(self.fd, lambda: self.attempt(request, wait, step))
+        except OSError as error:
+            request.fail(error)
+
+
+_streams: dict[int, Stream] = {}
+terminals: set[int] = set()
+
+
+def _register(request: Request, stream: Stream, port: int = 0) -> None:
+    _streams[request.number] = stream
+    request.reply(stream=request.number, port=port)
+
+
+def _socket_for(address: int | str) -> tuple["_socket.socket", str | tuple[bytes, int]]:
+    """A port of the loopback, or the path of a Unix socket."""
+    if isinstance(address, str):
+        return _socket.socket(_socket.AF_UNIX), address
+    socket = _socket.socket()
+    socket.setsockopt(_socket.IPPROTO_TCP, _socket.TCP_NODELAY, 1)
+    return socket, (b"127.0.0.1", address)
+
+
+def connect(request: Request, address: int | str) -> None:
+    socket, target = _socket_for(address)
+    stream = Stream(socket.fileno(), socket)
+
+    def settle(code: int) -> None:
+        if code:
+            socket.close()
+            request.fail(OSError(code, os.strerror(code)))
+        else:
+            _register(request, stream)
+
+    code = socket.connect_ex(target)
+    if code == errno.EINPROGRESS:
+        loop.when_writable(stream.fd, lambda: settle(socket.getsockopt(_socket.SOL_SOCKET, _socket.SO_ERROR)))
+    else:
+        settle(code)
+
+
+def listen(request: Request, address: int | str) -> None:
+    socket, target = _socket_for(address)
+    socket.setsockopt(_socket.SOL_SOCKET, _socket.SO_REUSEADDR, 1)
+    socket.bind(target)
+    socket.listen(128)
+    if isinstance(address, str):
+        os.chmod(address, 0o777)
+    _register(request, Stream(socket.fileno(), socket), port=0 if isinstance(address, str) else socket.getsockname()[1])
+
+
+def accept(request: Request, stream: int) -> None:
+    listener = _streams[stream]
+
+    def step() -> None:
+        fd, _ = listener.socket._accept()  # type: ignore
+        _register(request, Stream(fd, _socket.socket(fileno=fd)))
+
+    listener.attempt(request, loop.when_readable, step)
+
+
+def read(request: Request, stream: int) -> None:
+    """An empty reply is the end."""
+    source = _streams[stream]
+
+    def step() -> None:
+        try:
+            request.reply(os.read(source.fd, CHUNK))
+        except OSError as error:
+            if error.errno != errno.EIO:  # which is how a terminal ends
+                raise
+            request.reply()
+
+    source.attempt(request, loop.when_readable, step)
+
+
+def write(request: Request, stream: int) -> None:
+    target, rest = _streams[stream], memoryview(request.payload)
+
+    def step() -> None:
+        nonlocal rest
+        while rest:
+            rest = rest[os.write(target.fd, rest) :]
+        request.reply()
+
+    target.attempt(request, loop.when_writable, step)
+
+
+def end(request: Request, stream: int) -> None:
+    if socket := _streams[stream].socket:
+        socket.shutdown(_socket.SHUT_WR)
+    request.reply()
+
+
+def close(request: Request, stream: int) -> None:
+    closing = _streams.pop(stream)
+    loop.forget(closing.fd)
+    for waiting in closing.waiting:
+        waiting.fail(OSError(errno.EBADF, "closed"))
+    if closing.socket:
+        closing.socket.close()
+    else:
+        os.close(closing.fd)
+    request.reply()
+
+
+def terminal(request: Request, columns: int, rows: int, env: dict[str, str]) -> None:
+    master, slave = os.openpty()
+    _set_size(master, columns, rows)
+
+    def become_shell() -> None:
+        # The first terminal that a session leader opens becomes its controlling one, which job control needs.
+        os.close(os.open(os.ttyname(0), os.O_RDWR))
+        processes.become(["bash", "-i"], {**os.environ, **env})
+
+    def ended(_: int) -> None:
+        terminals.discard(pid)
+        # A job left in the background keeps the terminal open, so its end is not to be waited for.
+        loop.after(0.2, lambda: _hang_up(request.number))
+
+    try:
+        pid = processes.start(become_shell, [slave] * 3, ended)
+    finally:
+        os.close(slave)
+    terminals.add(pid)
+    _register(request, Stream(master))
+
+
+def _hang_up(stream: int) -> None:
+    if stream in _streams:
+        ended = _streams[stream]
+        loop.forget(ended.fd)
+        nothing = os.open(os.devnull, os.O_RDWR)
+        os.dup2(nothing, ended.fd, inheritable=False)
+        os.close(nothing)
+        for waiting in ended.waiting:
+            waiting.reply()
+
+
+def resize(request: Request, stream: int, columns: int, rows: int) -> None:
+    _set_size(_streams[stream].fd, columns, rows)
+    request.reply()
+
+
+def _set_size(fd: int, columns: int, rows: int) -> None:
+    fcntl.ioctl(fd, TIOCSWINSZ, rows.to_bytes(2, "little") + columns.to_bytes(2, "little") + bytes(4))

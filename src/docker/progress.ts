@@ -1,0 +1,42 @@
+import { createInterface } from "node:readline";
+import type { Readable } from "node:stream";
+
+export interface Progress {
+  /** The engine answers 200 before it starts, so a failure is only ever in the stream. */
+  error?: string;
+  /** The last step that a build began, and what it printed since. */
+  step?: string;
+  output: string;
+}
+
+const KEPT_CHARACTERS = 16_000;
+
+/** Reads the stream of a build or a pull to its end. An early end looks like success: check that the image is there. */
+export async function followProgress(
+  stream: NodeJS.ReadableStream,
+  onOutput: (text: string) => void,
+): Promise<Progress> {
+  const progress: Progress = { output: "" };
+  for await (const line of createInterface({ input: stream as Readable })) {
+    if (!line.trim()) continue;
+    const message: {
+      stream?: string;
+      status?: string;
+      id?: string;
+      progress?: string;
+      error?: string;
+      errorDetail?: { message?: string };
+    } = JSON.parse(line);
+    progress.error ??= message.errorDetail?.message ?? message.error;
+    const status =
+      message.status && !message.progress ? `${[message.id, message.status].filter(Boolean).join(": ")}\n` : "";
+    const text = message.stream ?? status;
+    if (!text) continue;
+    onOutput(text);
+    const step = /^step \d+(?:\/\d+)? ?: (.*)/i.exec(text)?.[1];
+    if (step) Object.assign(progress, { step, output: "" });
+    else if (!/^( ---> |Removing intermediate container )/.test(text))
+      progress.output = (progress.output + text).slice(-KEPT_CHARACTERS);
+  }
+  return progress;
+}

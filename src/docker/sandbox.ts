@@ -1,0 +1,193 @@
+import { setMaxListeners } from "node:events";
+import type { Duplex } from "node:stream";
+import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
+import type { CommandResult } from "../core/events.js";
+import { after, onAbort, unlessAborted } from "../core/waiting.js";
+import { type Finished, textListener, toCommandResult } from "./command-result.js";
+import type { Containers } from "./containers.js";
+import { causeOfDeath } from "./death.js";
+import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
+import * as tunnel from "./tunnel.js";
+import type {
+  CallOptions,
+  ExecOptions,
+  OpenPort,
+  Reply,
+  RunCommandOptions,
+  SandboxOptions,
+  SupervisedSandbox,
+  Terminal,
+} from "./types.js";
+import { Wrecked } from "./wrecked.js";
+
+const DEFAULT_TIMEOUT_MS = 300_000;
+const DEFAULT_KEEP_BYTES = 32 * 1024;
+/** How long past its due a supervisor may be. Longer than it takes to notice that the engine is the silent one. */
+const PATIENCE_MS = 60_000;
+
+export class DockerSandbox implements SupervisedSandbox {
+  readonly #link: SupervisorLink;
+  readonly #lost = new AbortController();
+  readonly #forwards = new Set<OpenPort>();
+  readonly #stopWatchingEngine: () => void;
+  #shellIsFree: Promise<unknown> = Promise.resolve();
+  #closing: Promise<void> | undefined;
+
+  private constructor(
+    readonly id: string,
+    stream: Duplex,
+    private readonly containers: Containers,
+  ) {
+    const { connection } = containers;
+    setMaxListeners(0, this.lost);
+    this.#link = new SupervisorLink(stream);
+    this.#stopWatchingEngine = onAbort(connection.lost, () => this.#lose(connection.lost.reason));
+    const diagnose = async (): Promise<void> => {
+      if (!this.lost.aborted) this.#lose(await causeOfDeath(connection, id, this.#link.complaint));
+    };
+    if (stream.destroyed) void diagnose();
+    else stream.on("close", diagnose);
+  }
+
+  static async open(containers: Containers, options: SandboxOptions & { beside?: string }): Promise<DockerSandbox> {
+    const { image, env = {}, beside, network = "internet", hostnames, limits, signal } = options;
+    const config = {
+      Image: image,
+      Entrypoint: supervisorCommand(),
+      Cmd: [],
+      User: "0:0",
+      Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
+      Healthcheck: { Test: ["NONE"] },
+      // With these the supervisor's input ends when Proctor does, however it does.
+      ...{ OpenStdin: true, StdinOnce: true, AttachStdin: true },
+    };
+    const spec = { config, network: beside ? { beside } : network, hostnames, limits, signal };
+    const { id, stream } = await containers.start({ kind: "sandbox", ...spec });
+    const sandbox = new DockerSandbox(id, stream, containers);
+    try {
+      await unlessAborted(sandbox.call("link.ping", {}, { dueMs: 0 }), signal);
+      return sandbox;
+    } catch (error) {
+      await sandbox.close().catch(() => {});
+      if (!(error instanceof Wrecked)) throw error;
+      const fix =
+        "The image needs /bin/sh, bash and Python 3.10 or later, and the memory limit must leave room for them.";
+      throw new ProctorError(`the sandbox did not start on ${image}`, {
+        output: sandbox.#link.complaint,
+        fix,
+        exitCode: EXIT.unscored,
+      });
+    }
+  }
+
+  get lost(): AbortSignal {
+    return this.#lost.signal;
+  }
+
+  async call<Value>(name: string, args: object = {}, options: CallOptions = {}): Promise<Reply<Value>> {
+    const { dueMs } = options;
+    const silence = (): void => this.#lose(new Wrecked("the container stopped answering"));
+    const timer = dueMs === undefined ? undefined : after(dueMs + PATIENCE_MS, silence);
+    try {
+      return await this.#link.call<Value>(name, args, options);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  run(command: string, options: RunCommandOptions = {}): Promise<CommandResult> {
+    const result = this.#shellIsFree.then(() => this.#command("shell.run", {}, command, options));
+    this.#shellIsFree = result.catch(() => {});
+    return result;
+  }
+
+  exec(argv: string[], options: ExecOptions = {}): Promise<CommandResult> {
+    const { env = {}, cwd = null, stdin } = options;
+    return this.#command("jobs.run", { argv, env, cwd }, stdin, options);
+  }
+
+  async supervise<Value>(
+    name: string,
+    args: object,
+    payload: string | Buffer | undefined,
+    options: RunCommandOptions,
+  ): Promise<CommandResult & Value> {
+    const { timeoutMs = DEFAULT_TIMEOUT_MS, keepBytes = DEFAULT_KEEP_BYTES, onOutput, signal } = options;
+    signal?.throwIfAborted();
+    const startedAt = performance.now();
+    const limits = { timeout: Math.min(timeoutMs, Number.MAX_SAFE_INTEGER) / 1000, keep: keepBytes };
+    const call = { payload, signal, onStream: textListener(onOutput), dueMs: timeoutMs };
+    const reply = await this.call<Finished & Value>(name, { ...args, ...limits }, call);
+    signal?.throwIfAborted();
+    return { ...reply, ...toCommandResult(reply, performance.now() - startedAt) };
+  }
+
+  async #command(
+    name: string,
+    args: object,
+    payload: string | Buffer | undefined,
+    options: RunCommandOptions,
+  ): Promise<CommandResult> {
+    try {
+      const { output, exitCode, timedOut, cutBytes, ms } = await this.supervise(name, args, payload, options);
+      return { output, exitCode, timedOut, cutBytes, ms };
+    } catch (error) {
+      // Out of processes or memory: that is the command's result, as it would be in a shell.
+      if (this.lost.aborted || options.signal?.aborted || !codeOf(error)) throw error;
+      return {
+        output: `The command could not start ${messageOf(error)}\n`,
+        exitCode: 126,
+        timedOut: false,
+        cutBytes: 0,
+        ms: 0,
+      };
+    }
+  }
+
+  async writeFile(path: string, content: string | Buffer, mode = 0o644): Promise<void> {
+    await this.call("files.write", { path, mode }, { payload: content, dueMs: 0 });
+  }
+
+  async readFile(path: string): Promise<Buffer | null> {
+    try {
+      return (await this.call("files.read", { path }, { dueMs: 0 })).payload;
+    } catch (error) {
+      if (codeOf(error) === "ENOENT") return null;
+      throw error;
+    }
+  }
+
+  connect(port: number): Promise<Duplex> {
+    return tunnel.connect(this, port);
+  }
+
+  async forward(port: number, at?: { host?: string; port?: number }): Promise<OpenPort> {
+    const open = await tunnel.forward(this, port, at);
+    this.#forwards.add(open);
+    return open;
+  }
+
+  listen(port: number, onConnection: (connection: Duplex) => void): Promise<OpenPort> {
+    return tunnel.listen(this, port, onConnection);
+  }
+
+  terminal({ columns, rows }: { columns: number; rows: number }): Promise<Terminal> {
+    return tunnel.openTerminal(this, columns, rows);
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    this.#lose(new ProctorError("the sandbox is closed"));
+    await Promise.all([this.containers.remove(this.id), ...[...this.#forwards].map((open) => open.close())]);
+  }
+
+  #lose(reason: unknown): void {
+    this.#stopWatchingEngine?.();
+    this.#lost.abort(reason);
+    this.#link.end(this.lost.reason);
+  }
+}

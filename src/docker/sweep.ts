@@ -1,0 +1,25 @@
+import type { Connection } from "./connection.js";
+
+export async function removeContainer(connection: Connection, id: string): Promise<void> {
+  const container = connection.docker.getContainer(id);
+  const remove = (): Promise<boolean> => container.remove({ force: true, v: true }).then(() => true);
+  // 409: the engine has begun to remove it by itself.
+  if (await connection.call("remove a container", remove, [404, 409])) return;
+  await connection.call("remove a container", () => container.wait({ condition: "removed" }), [404]);
+}
+
+export async function removeNetwork(connection: Connection, id: string): Promise<void> {
+  await connection.call("remove a network", (docker) => docker.getNetwork(id).remove(), [404]);
+}
+
+/** Removes the containers and networks with this label, and says how many there were. */
+export async function sweep(connection: Connection, label: string): Promise<number> {
+  const filters = { label: [label] };
+  const containers = await connection.call("list containers", (docker) =>
+    docker.listContainers({ all: true, filters }),
+  );
+  await Promise.all(containers.map(({ Id }) => removeContainer(connection, Id)));
+  const networks = await connection.call("list networks", (docker) => docker.listNetworks({ filters }));
+  await Promise.all(networks.map(({ Id }) => removeNetwork(connection, Id)));
+  return containers.length + networks.length;
+}
