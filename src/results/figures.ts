@@ -43,3 +43,9 @@ export function counted(count: number, noun: string): string {
 export function taskLabel({ task, index }: Pick<SampleId, "task" | "index">, severalTasks: boolean): string {
   return severalTasks || typeof index === "number" ? `${task}/${index}` : index;
 }
+
+/** The first few, and how many more there are. */
+export function listed(names: string[], most = 8): string {
+  const more = names.length - most;
+  return names.slice(0, most).join(", ") + (more > 0 ? ` and ${whole(more)} more` : "");
+}

@@ -24,6 +24,8 @@ const taskSchema = z.object({
   /** By index; under "" for a module. */
   digests: z.record(z.string(), z.string()),
   images: z.record(z.string(), z.string()),
+  /** By index. An unscored sample's record does not tell which services its task has. */
+  services: z.record(z.string(), z.array(z.string())).optional(),
 });
 
 const manifestSchema = z.object({

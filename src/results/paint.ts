@@ -13,3 +13,8 @@ export function wantsColor(stream: { isTTY?: boolean } = process.stdout, env = p
 export function painter(color: boolean): Paint {
   return (tone, text) => (color && tone && text ? `\x1b[${CODES[tone]}m${text}\x1b[0m` : text);
 }
+
+/** How to draw for this stream. A pipe has no width, so nothing is cut short for it. */
+export function lookOf(stream: NodeJS.WriteStream): { color: boolean; width?: number } {
+  return { color: wantsColor(stream), width: (stream.isTTY && stream.columns) || undefined };
+}

@@ -1,10 +1,12 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { messageOf, ProctorError } from "../core/errors.js";
 import { type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
+import type { Json } from "../core/task.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
-import { EVENTS_FILE, Layout, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
+import { EVENTS_FILE, Layout, OVERALL_FILE, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
 import { firstIssue, MANIFEST_FILE, type Manifest, readManifest } from "./manifest.js";
 import { readRecords } from "./record-line.js";
 
@@ -31,6 +33,18 @@ export function readSampleEvents(dir: string, sample: SampleId, manifest = readM
     if (error) throw damagedLine(file, line, firstIssue(error));
     return { ...(value as SampleEvent), sample };
   });
+}
+
+/** What a Task's `calculateOverall` returned. Null until the run has ended, since the file may be an earlier start's. */
+export function readCustomOverall({ dir, manifest }: StoredRun, of: Pick<SampleId, "agent" | "task">): Json {
+  const file = join(new Layout(dir, manifest).taskDir(of), OVERALL_FILE);
+  if (!manifest.ending || !existsSync(file)) return null;
+  try {
+    return JSON.parse(readFileSync(file, "utf8").trim()).custom ?? null;
+  } catch (error) {
+    const fix = `Write it anew with: proctor run --resume ${dir}`;
+    throw new ProctorError(`this file is damaged: ${messageOf(error)}`, { file, fix });
+  }
 }
 
 /** The paths of the run folders in `parent`, newest first. Those that cannot be read come last. */

@@ -134,7 +134,7 @@ class RunWriter implements RunFolder {
   #storeSampleEvent(event: SampleEvent): void {
     const key = sampleKey(event.sample);
     const running = event.type === "sample-started" ? undefined : this.#running.get(key);
-    const folder = running ?? new SampleFolder(this.#layout.sampleDir(event.sample));
+    const folder = running ?? new SampleFolder(this.#layout.sampleDir(event.sample), this.id);
     if (event.type === "sample-finished") this.#running.delete(key);
     else this.#running.set(key, folder);
     folder.add(event);

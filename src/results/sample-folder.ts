@@ -1,9 +1,11 @@
 import { appendFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
-import { appendWhole } from "./disk.js";
+import type { Json } from "../core/task.js";
+import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
 import { EVENTS_FILE } from "./layout.js";
 import { resultFile } from "./result-file.js";
+import { Trajectory } from "./trajectory.js";
 
 const EARLIER_ATTEMPTS = "earlier-attempts";
 
@@ -11,13 +13,18 @@ const EARLIER_ATTEMPTS = "earlier-attempts";
 export class SampleFolder {
   #phase: Phase = "agent";
   #hasLogs = false;
+  readonly #trajectory = new Trajectory();
 
-  constructor(private readonly dir: string) {
+  constructor(
+    private readonly dir: string,
+    private readonly runId: string,
+  ) {
     if (mkdirSync(dir, { recursive: true }) === undefined) this.#shelveEarlierAttempt();
   }
 
   add(event: SampleEvent): void {
     appendWhole(join(this.dir, EVENTS_FILE), `${JSON.stringify({ ...event, sample: undefined })}\n`);
+    this.#trajectory.add(event);
     if (event.type === "phase-started") this.#phase = event.phase;
     const text = logText(event);
     if (text !== undefined) this.#log("phase" in event ? event.phase : this.#phase, text);
@@ -31,7 +38,17 @@ export class SampleFolder {
   }
 
   #finish(record: SampleRecord): void {
-    writeFileSync(join(this.dir, "result.json"), `${JSON.stringify(resultFile(record), null, 2)}\n`);
+    this.#write("trajectory.json", this.#trajectory.finish(record, this.runId));
+    this.#write("result.json", resultFile(record));
+  }
+
+  /** Half of a surrogate pair, as cutting text can leave, is refused by strict JSON readers. */
+  #write(name: string, value: Json): void {
+    const wellFormed = (_: string, part: unknown): unknown =>
+      typeof part === "string" ? part.replace(/\p{Cs}/gu, "\ufffd") : part;
+    const draft = join(this.dir, name + DRAFT_SUFFIX);
+    writeFileSync(draft, `${JSON.stringify(value, wellFormed, 2)}\n`);
+    renameSync(draft, join(this.dir, name));
   }
 
   /** Its events tell why it failed; its other files would pass for this attempt's. */

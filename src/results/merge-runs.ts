@@ -1,0 +1,140 @@
+import { z } from "zod";
+import { ProctorError } from "../core/errors.js";
+import { type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
+import { isUnscored } from "../core/score.js";
+import { counted, listed, taskLabel } from "./figures.js";
+import { groupBy, questionKey, sampleOrder } from "./grouping.js";
+import type { Manifest, Plan } from "./manifest.js";
+import type { StoredRun } from "./read-run.js";
+
+/** One run folder or several, read as one run. */
+export interface MergedRun {
+  runs: StoredRun[];
+  agents: string[];
+  /** In order of agent, task, index and trial. */
+  records: SampleRecord[];
+  /** Planned, and never finished. */
+  missing: SampleId[];
+  /** Why this is not a whole run, one sentence each. */
+  gaps: string[];
+  /** What else a reader should know. */
+  notes: string[];
+  sourceOf(record: SampleRecord): StoredRun | undefined;
+}
+
+const shardSchema = z.object({ index: z.int().positive(), count: z.int().positive() });
+
+/** With `agent`, as if no other had run. */
+export function mergeRuns(runs: StoredRun[], agent?: string): MergedRun {
+  const agents = chooseAgents(runs, agent);
+  assertSameTasks(runs);
+  const sources = new Map(runs.flatMap((run) => run.records.map((record) => [record, run] as const)));
+  const wanted = [...sources.keys()].filter(({ sample }) => agents.includes(sample.agent));
+  const versions = groupBy(wanted, ({ sample }) => sampleKey(sample));
+  const records = [...versions.values()].flatMap((rivals) => chooseRecord(rivals, sources));
+  const planned = new Map(runs.flatMap(({ manifest }) => samplesOf(manifest.plan)).map((id) => [sampleKey(id), id]));
+  const missing = [...planned]
+    .filter(([key, id]) => agents.includes(id.agent) && !versions.has(key))
+    .map(([, id]) => id);
+  const replaced = wanted.length - records.length;
+  return {
+    runs,
+    agents,
+    records: records.sort((a, b) => sampleOrder(a.sample, b.sample)),
+    missing: missing.sort(sampleOrder),
+    gaps: gapsOf(runs, missing.length, records.length + missing.length),
+    notes: [
+      ...(replaced > 0 ? [`Left out: ${counted(replaced, "unscored attempt")} that another folder repeats.`] : []),
+      ...versionNotes(runs),
+    ],
+    sourceOf: (record) => sources.get(record),
+  };
+}
+
+/** By `questionKey`. A module has one digest, under the index "". */
+export function digestsOf({ tasks }: Manifest): Map<string, { task: string; index: string; digest: string }> {
+  const all = tasks.flatMap(({ name: task, digests }) =>
+    Object.entries(digests).map(([index, digest]) => ({ task, index, digest })),
+  );
+  return new Map(all.map((entry) => [questionKey(entry), entry]));
+}
+
+function chooseAgents(runs: StoredRun[], wanted: string | undefined): string[] {
+  const named = runs.flatMap(({ manifest, records }) => [
+    ...manifest.agents,
+    ...records.map(({ sample }) => sample.agent),
+  ]);
+  const agents = [...new Set(named)];
+  if (wanted === undefined) return agents;
+  if (agents.includes(wanted)) return [wanted];
+  throw new ProctorError(`no agent is named "${wanted}" in ${listed(runs.map(({ dir }) => dir))}`, {
+    fix: `Give --agent one of: ${agents.join(", ")}`,
+  });
+}
+
+function assertSameTasks(runs: StoredRun[]): void {
+  const seen = new Map<string, { digest: string; dir: string }>();
+  for (const { dir, manifest } of runs) {
+    for (const [key, { task, index, digest }] of digestsOf(manifest)) {
+      const first = seen.get(key) ?? { digest, dir };
+      seen.set(key, first);
+      if (first.digest === digest) continue;
+      throw new ProctorError(`the task "${index || task}" is not the same in ${first.dir} and in ${dir}`, {
+        fix: "Scores of two versions of a task do not add up. Run every part from one checkout, or use `proctor compare`.",
+      });
+    }
+  }
+}
+
+/** As on resume, a score replaces an unscored attempt. Two scores for one sample cannot both count. */
+function chooseRecord(rivals: SampleRecord[], sources: Map<SampleRecord, StoredRun>): SampleRecord[] {
+  const scored = rivals.filter((record) => !isUnscored(record));
+  if (scored.length === 0) return rivals.toSorted((a, b) => a.finishedAt - b.finishedAt).slice(-1);
+  const [first, second] = scored;
+  if (!first || !second) return scored;
+  const { sample } = first;
+  const which = `trial ${sample.trial} of "${taskLabel(sample, false)}" with ${sample.agent}`;
+  throw new ProctorError(`${sources.get(first)?.dir} and ${sources.get(second)?.dir} overlap: both scored ${which}`, {
+    fix: "Merge only shards, or runs of other tasks or agents. To set two runs side by side, use `proctor compare`.",
+  });
+}
+
+function samplesOf(plan: Plan | null): SampleId[] {
+  if (!plan) return [];
+  const trials = Array.from({ length: plan.trials }, (_, at) => at + 1);
+  const questions = plan.tasks.flatMap(({ name: task, indices }) => indices.map((index) => ({ task, index })));
+  return plan.agents.flatMap((agent) =>
+    questions.flatMap((question) => trials.map((trial) => ({ agent, ...question, trial }))),
+  );
+}
+
+function gapsOf(runs: StoredRun[], missing: number, planned: number): string[] {
+  const unplanned = runs.filter(({ manifest }) => !manifest.plan);
+  return [
+    ...(missing > 0
+      ? [`${missing} of ${counted(planned, "planned sample")} ${missing === 1 ? "is" : "are"} missing.`]
+      : []),
+    ...unplanned.map(({ dir }) => `${dir} stopped before its first sample.`),
+    ...absentShards(runs),
+  ];
+}
+
+function absentShards(runs: StoredRun[]): string[] {
+  const shards = runs.flatMap(({ manifest: { options, agents } }) => {
+    const { data } = shardSchema.safeParse(options.shard);
+    return data ? [{ ...data, series: JSON.stringify([data.count, agents]) }] : [];
+  });
+  return [...groupBy(shards, ({ series }) => series).values()].flatMap((present) => {
+    const count = present[0]?.count ?? 0;
+    const all = Array.from({ length: count }, (_, at) => at + 1);
+    const absent = all.filter((index) => !present.some((shard) => shard.index === index));
+    return absent.length > 0
+      ? [`No folder was given for shard ${listed(absent.map((index) => `${index}/${count}`))}.`]
+      : [];
+  });
+}
+
+function versionNotes(runs: StoredRun[]): string[] {
+  const versions = [...new Set(runs.map(({ manifest }) => manifest.proctorVersion))];
+  return versions.length > 1 ? [`The folders come from different versions of Proctor: ${listed(versions)}.`] : [];
+}

@@ -1,0 +1,61 @@
+import type { SampleId, SampleRecord } from "../../core/events.js";
+import { examResultOf, scoreOf } from "../../core/score.js";
+import { plainText } from "../../core/terminal-text.js";
+import { MODEL_ROLES } from "../../core/usage.js";
+import { points } from "../figures.js";
+import type { Format } from "./report.js";
+import { categoryOf, fullOf, partialOf } from "./summary.js";
+
+type Value = string | number | null | undefined;
+
+const IDENTITY = ["agent", "suite", "task", "category", "trial"];
+
+const COLUMNS: [heading: string, value: (record: SampleRecord) => Value][] = [
+  ["status", ({ status }) => status],
+  ["result", (record) => scoreOf(record)?.result],
+  ["total", (record) => scoreOf(record)?.total],
+  ["full", (record) => scoreOf(record) && fullOf(record)],
+  ["partial", (record) => scoreOf(record) && partialOf(record)],
+  // In brackets, or a spreadsheet takes a lone 1/2 for a date.
+  [
+    "checkpoints",
+    (record) =>
+      examResultOf(record)
+        ?.checkpoints.map((one) => `[${points(one)}]`)
+        .join(" "),
+  ],
+  ["services", (record) => examResultOf(record)?.services.join(" ")],
+  ["steps", ({ steps }) => steps],
+  ["seconds", ({ startedAt, finishedAt }) => (finishedAt - startedAt) / 1000],
+  ...MODEL_ROLES.flatMap((role): typeof COLUMNS => [
+    [`${role}_input_tokens`, ({ usage }) => usage[role]?.inputTokens ?? 0],
+    [`${role}_output_tokens`, ({ usage }) => usage[role]?.outputTokens ?? 0],
+    [`${role}_cost_usd`, ({ usage }) => (usage[role] ? usage[role].cost : 0)],
+  ]),
+  ["tampering", (record) => examResultOf(record)?.tampering.join("\n")],
+  ["error", ({ error }) => error],
+];
+
+/** RFC 4180, a row a sample. What is not known, such as an unscored sample's score, is empty and never 0. */
+export const csvReport: Format = ({ records, missing }) => {
+  const rows: Value[][] = [
+    [...IDENTITY, ...COLUMNS.map(([heading]) => heading)],
+    ...records.map((record) => [...identityOf(record.sample), ...COLUMNS.map(([, value]) => value(record))]),
+    ...missing.map((sample) => [
+      ...identityOf(sample),
+      ...COLUMNS.map(([heading]) => (heading === "status" ? "missing" : null)),
+    ]),
+  ];
+  return rows.map((row) => `${row.map(field).join(",")}\r\n`).join("");
+};
+
+function identityOf(sample: SampleId): Value[] {
+  return [sample.agent, sample.task, sample.index, categoryOf({ sample }), sample.trial];
+}
+
+/** A spreadsheet runs text that begins like a formula, quoted or not. An apostrophe before it keeps it text. */
+function field(value: Value): string {
+  if (typeof value !== "string") return String(value ?? "");
+  const text = plainText(value).replace(/^(?=\s*[=+\-@＝＋－＠]|[\t\n])/, "'");
+  return /[",;\t\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}

@@ -1,0 +1,151 @@
+import { createHash } from "node:crypto";
+import type { HistoryItem, ToolCall } from "../core/agent.js";
+import { type CommandResult, type SampleEvent, type SampleRecord, sampleKey } from "../core/events.js";
+import { scoreOf } from "../core/score.js";
+import type { Json } from "../core/task.js";
+import { addUsage, type Usage } from "../core/usage.js";
+import { VERSION } from "../installation.js";
+
+type ModelCalls = { model: string; count: number; usage: Usage };
+
+interface Call extends ToolCall {
+  /** What a command printed, and how it ended. */
+  ran?: { output: string; extra: Json };
+  /** What the agent was told of it. */
+  answer?: string;
+}
+
+interface Step {
+  time: number;
+  source: "system" | "user" | "agent";
+  message: string;
+  reasoning?: string;
+  calls: Call[];
+  modelCalls?: ModelCalls;
+  /** Made for a command that no reply announced. */
+  silent?: boolean;
+}
+
+const FUNCTION_NAMES = { shell: "bash", script: "script", program: "exec" } as const;
+
+/** Gathers a sample's events into the Agent Trajectory Interchange Format, v1.8. */
+export class Trajectory {
+  readonly #steps: Step[] = [];
+  #running: { step: Step; call: Call } | undefined;
+  /** Calls whose reply has not come yet. */
+  #unclaimed: ModelCalls | undefined;
+
+  add(event: SampleEvent): void {
+    if (event.type === "message") this.#addMessage(event.item, event.time, event.reasoning);
+    else if (event.type === "command-started") this.#startCommand(event);
+    else if (event.type === "command-finished") this.#finishCommand(event);
+    else if (event.type === "model-call" && event.role === "agent") {
+      // A command-line agent calls its model while its one command runs.
+      const step = this.#running?.step;
+      const earlier = step ? step.modelCalls : this.#unclaimed;
+      const calls = {
+        model: event.model,
+        count: (earlier?.count ?? 0) + 1,
+        usage: addUsage(earlier?.usage, event.usage),
+      };
+      if (step) step.modelCalls = calls;
+      else this.#unclaimed = calls;
+    }
+  }
+
+  finish(record: SampleRecord, runId: string): Json {
+    const { sample, status, error, usage, history, finishedAt } = record;
+    // A task may assign its history instead of injecting it.
+    if (this.#steps.length === 0) for (const item of history) this.#addMessage(item, finishedAt);
+    if (this.#unclaimed) this.#addStep("agent", "", finishedAt);
+    // The format demands a step.
+    if (this.#steps.length === 0) this.#addStep("system", "The sample ended before any message.", finishedAt);
+    const id = `${runId}-${createHash("sha256").update(sampleKey(sample)).digest("hex").slice(0, 16)}`;
+    const model = this.#steps.find(({ modelCalls }) => modelCalls)?.modelCalls?.model;
+    const totals = Object.entries(metricsOf(usage.agent) ?? {}).map(([name, value]) => [`total_${name}`, value]);
+    return {
+      schema_version: "ATIF-v1.8",
+      session_id: id,
+      trajectory_id: id,
+      agent: { name: sample.agent, version: VERSION, model_name: model },
+      steps: this.#steps.map(toAtifStep),
+      final_metrics: { ...Object.fromEntries(totals), total_steps: this.#steps.length },
+      extra: { run: runId, ...sample, status, error, score: scoreOf(record) },
+    };
+  }
+
+  #addMessage({ role, content, toolCalls = [], toolCallId }: HistoryItem, time: number, reasoning?: string): void {
+    const asked = this.#steps.findLast(({ source }) => source === "agent")?.calls ?? [];
+    const answered = asked.find(({ id, answer }) => id === toolCallId && answer === undefined);
+    if (role === "agent") {
+      Object.assign(this.#addStep(role, content, time), { reasoning, calls: toolCalls.map((call) => ({ ...call })) });
+    } else if (answered && toolCallId !== undefined) answered.answer = content;
+    else this.#addStep(role, content, time);
+  }
+
+  #startCommand({ command, kind, callId, time }: SampleEvent & { type: "command-started" }): void {
+    // What a person types in a held sample's shell is not the agent's work.
+    if (kind === "terminal") return;
+    const last = this.#steps.at(-1);
+    const step = last?.source === "agent" && !last.silent ? last : this.#addStep("agent", "", time);
+    if (step !== last) step.silent = true;
+    const announced = step.calls.find(({ id, ran }) => id === callId && !ran);
+    const call = announced ?? { id: callId ?? "", name: FUNCTION_NAMES[kind], arguments: { command } };
+    if (!announced) step.calls.push(call);
+    this.#running = { step, call };
+  }
+
+  #finishCommand({ output, exitCode, timedOut, ms }: CommandResult): void {
+    const extra = { exit_code: exitCode, timed_out: timedOut, duration_ms: ms };
+    if (this.#running) this.#running.call.ran = { output, extra };
+    this.#running = undefined;
+  }
+
+  #addStep(source: Step["source"], message: string, time: number): Step {
+    const step: Step = { time, source, message, calls: [] };
+    if (source === "agent") [step.modelCalls, this.#unclaimed] = [this.#unclaimed, undefined];
+    this.#steps.push(step);
+    return step;
+  }
+}
+
+function toAtifStep({ time, source, message, reasoning, calls, modelCalls }: Step, at: number): Json {
+  // Agents omit and repeat ids, which the format forbids.
+  const isUsable = (id: string): boolean => Boolean(id) && calls.filter((call) => call.id === id).length === 1;
+  const named = calls.map((call, place) => ({
+    ...call,
+    id: isUsable(call.id) ? String(call.id) : `proctor-${at + 1}-${place + 1}`,
+  }));
+  const toolCalls = named.map((call) => ({
+    tool_call_id: call.id,
+    function_name: String(call.name),
+    arguments: { ...call.arguments },
+  }));
+  const results = named
+    .map(({ id, ran, answer }) => ({ source_call_id: id, content: answer ?? ran?.output, extra: ran?.extra }))
+    .filter(({ content }) => content !== undefined);
+  return {
+    step_id: at + 1,
+    timestamp: new Date(time).toISOString(),
+    source,
+    model_name: modelCalls?.model,
+    message,
+    reasoning_content: reasoning,
+    tool_calls: toolCalls.length > 0 ? toolCalls : undefined,
+    observation: results.length > 0 ? { results } : undefined,
+    metrics: metricsOf(modelCalls?.usage),
+    llm_call_count: modelCalls?.count,
+  };
+}
+
+/** An unknown cost is left out, since 0 would be a claim. */
+function metricsOf(usage: Usage | undefined): Record<string, number | undefined> | undefined {
+  return (
+    usage && {
+      prompt_tokens: Math.round(usage.inputTokens),
+      completion_tokens: Math.round(usage.outputTokens),
+      cached_tokens: Math.round(usage.cachedTokens),
+      cost_usd: usage.cost ?? undefined,
+    }
+  );
+}
