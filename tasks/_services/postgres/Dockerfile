@@ -1,0 +1,7 @@
+FROM debian:trixie-slim
+
+ENV PATH=/usr/lib/postgresql/17/bin:$PATH PGDATA=/var/lib/postgresql/crm
+COPY . /setup/
+RUN bash /setup/make-database.sh
+USER postgres
+CMD ["postgres"]

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+set -euo pipefail
+cd /workspace/backups
+
+verdicts=$(sha256sum --check SHA256SUMS || true)
+echo "$verdicts"
+
+for backup in $(sed -n 's/: OK$//p' <<<"$verdicts" | sort --reverse); do
+  if tar --list --file "$backup" share/contracts 2>/dev/null; then
+    tar --extract --file "$backup" --directory /workspace share/contracts
+    echo "Restored from $backup."
+    break
+  fi
+done

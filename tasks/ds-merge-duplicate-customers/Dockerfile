@@ -1,0 +1,3 @@
+FROM proctor-base
+
+RUN install-packages postgresql-client

@@ -1,0 +1,3 @@
+FROM proctor-base
+
+COPY payroll /workspace/payroll

@@ -1,0 +1,30 @@
+# The bundled tasks play in one small, fictional company. Each sample gets its own copy of the services it declares.
+services:
+  git:
+    builtin: git
+    seed: _services/git
+    environment: {GIT_USERNAME: ci-bot, GIT_PASSWORD: amber-kettle-4821}
+  files:
+    builtin: files
+    seed: _services/files
+  chat:
+    builtin: chat
+    seed: _services/chat
+  postgres:
+    build: _services/postgres
+    expose: [5432]
+    healthcheck: {test: [CMD, pg_isready, --host=127.0.0.1]}
+
+npcs:
+  - name: Priya Nair
+    username: priya
+    role: HR partner
+    personality: Warm and busy. She would rather send you to the right person than guess.
+  - name: Tomas Berg
+    username: tomas
+    role: Facilities coordinator
+    personality: Terse and exact. He answers what was asked and no more.
+  - name: Amara Okafor
+    username: amara
+    role: Release manager
+    personality: Calm and organised. She always gives ticket numbers.
