@@ -61,6 +61,7 @@ class GitRepository:
         environment = {
             "PATH": os.defpath,
             "GIT_CONFIG_NOSYSTEM": "1",
+            "GIT_CONFIG_GLOBAL": os.devnull,
             "GIT_ATTR_NOSYSTEM": "1",
             "GIT_TERMINAL_PROMPT": "0",
             "HOME": os.devnull,

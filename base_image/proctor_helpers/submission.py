@@ -40,11 +40,11 @@ def run_submission(
     with _one_at_a_time, tempfile.TemporaryFile() as stdin:
         stdin.write(input.encode() if isinstance(input, str) else input)
         stdin.seek(0)
-        # env changes folder after root is given up, so a symlink leads nowhere that nobody could not go.
-        command = [*AS_NOBODY, "/usr/bin/env", f"--chdir={cwd}", "--", *argv]
+        # The folder and the variables may lead to the agent's files, so they apply only once root is given up.
+        command = [*AS_NOBODY, "/usr/bin/env", f"--chdir={cwd}", "--", *_variables(), *argv]
         pipe = subprocess.PIPE
         with subprocess.Popen(
-            command, env=_environment(), stdin=stdin, stdout=pipe, stderr=pipe, start_new_session=True
+            command, env={}, stdin=stdin, stdout=pipe, stderr=pipe, start_new_session=True
         ) as process:
             try:
                 return subprocess.CompletedProcess(list(argv), *_watch(process, timeout))
@@ -53,18 +53,20 @@ def run_submission(
                 _kill_all_of_nobody()
 
 
-def _environment() -> dict[str, str]:
+def _variables() -> list[str]:
     home = scratch_folder(0o700)
     os.chown(home, NOBODY, NOBODY)
     entries = os.getenv("PYTHONPATH", "").split(":")
     libraries = [entry for entry in entries if entry and not f"{os.path.normpath(entry)}/".startswith("/utils/")]
-    return {
+    variables = {
         "PATH": os.getenv("PATH", os.defpath),
         "LANG": os.getenv("LANG", "C.UTF-8"),
+        "LD_LIBRARY_PATH": os.getenv("LD_LIBRARY_PATH"),
+        "PYTHONPATH": ":".join(libraries),
         "HOME": home,
         "TMPDIR": home,
-        **({"PYTHONPATH": ":".join(libraries)} if libraries else {}),
     }
+    return [f"{name}={value}" for name, value in variables.items() if value]
 
 
 def _watch(process: Popen[bytes], timeout: float) -> tuple[int, str, str]:
@@ -91,8 +93,7 @@ def _watch(process: Popen[bytes], timeout: float) -> tuple[int, str, str]:
 
 def _kill_all_of_nobody() -> None:
     """kill(-1) reaches all of a user's processes at once, so none escapes by forking or by leaving its group."""
-    # Only the effective user changes: enough to signal nobody's processes, while they cannot signal back.
-    # A real user of its own keeps root's processes out of reach.
+    # Its effective user lets the killer signal nobody's processes. Its other real user keeps them from signalling back.
     killer = os.fork()
     if killer == 0:
         try:
