@@ -60,10 +60,10 @@ async function gather(stream: SdkStream, live: LiveWords): Promise<SdkResult> {
       case "reasoning-start":
       case "reasoning-delta":
       case "reasoning-end": {
-        const type = part.type.startsWith("text") ? "text" : "reasoning";
+        const type: Words["type"] = part.type.startsWith("text") ? "text" : "reasoning";
         let words = part.type.endsWith("start") ? undefined : open.get(type + part.id);
         if (!words) {
-          words = { type, text: "" };
+          words = { type, text: "" } as Words;
           open.set(type + part.id, words);
           content.push(words);
         }

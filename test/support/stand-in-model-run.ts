@@ -1,0 +1,30 @@
+import { afterAll, beforeEach, vi } from "vitest";
+import { Runner } from "../../src/core/runner.js";
+import { resolveSettings } from "../../src/settings/resolve.js";
+import { cleanEnv } from "./cli.js";
+import { startStandInModel } from "./stand-in-model.js";
+
+/** A stand-in for the whole test file, which every provider's variables in this process lead to. */
+export async function useStandInModel() {
+  const standIn = await startStandInModel();
+  const kept = cleanEnv();
+  beforeEach(() => {
+    vi.unstubAllEnvs();
+    for (const name of Object.keys(process.env)) if (!(name in kept)) vi.stubEnv(name, undefined);
+    for (const [name, value] of Object.entries(standIn.env)) vi.stubEnv(name, value);
+    standIn.play(["ok"]);
+  });
+  afterAll(() => standIn.close());
+  return standIn;
+}
+
+export const settingsWith = (given = {}) => resolveSettings(given, {}, {});
+
+/** Runs a Task in this process. `record` is that of its first sample; `of` gives the events of one type. */
+export async function runInProcess(task, agent, plan = {}) {
+  const events = [];
+  const listeners = [(event) => events.push(event), ...(plan.listeners ?? [])];
+  const tasks = [{ task, indices: await task.getIndices() }];
+  const outcome = await new Runner({ tasks, agents: [agent], ...plan, listeners }).run();
+  return { ...outcome, record: outcome.records[0], events, of: (type) => events.filter((event) => event.type === type) };
+}
