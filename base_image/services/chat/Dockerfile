@@ -1,0 +1,11 @@
+FROM debian:trixie-slim
+COPY . /opt/service/
+RUN missing=$(while read -r name; do dpkg -s "$name" >/dev/null 2>&1 || echo "$name"; done </opt/service/packages.txt) \
+    && if [ -n "$missing" ]; then \
+        apt-get update \
+        && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $missing \
+        && rm -rf /var/lib/apt/lists/*; \
+    fi \
+    && chmod -R a+rX /opt/service \
+    && python3 -m compileall -q /opt/service
+CMD ["env", "PYTHONPATH=/opt/service", "python3", "-S", "-u", "-m", "chat_server"]

@@ -1,0 +1,107 @@
+"""Logging in, users and roles."""
+
+from .call import Call, route
+from .records import Json, User, new_id
+from .refusal import Refusal, invalid, wrong_login
+from .workspace import LONGEST_NAME, folded
+
+MOST_TOKENS = 50
+USER_ROLES = ("admin", "user", "bot", "guest")
+ROOM_ROLES = ("owner", "moderator", "leader")
+
+
+def find_users(call: Call) -> list[User]:
+    workspace = call.workspace
+    found = [workspace.users.get(user_id) for user_id in call.texts("userId", "userIds")]
+    found += [workspace.user_named(name) for name in call.texts("username", "usernames", "user")]
+    if not found:
+        raise Refusal('The required "userId" or "username" param was not provided', "error-user-param-not-provided")
+    if None in found:
+        message = 'The required "userId" or "username" param provided does not match any users'
+        raise Refusal(message, "error-invalid-user")
+    return [user for user in found if user]
+
+
+@route("POST", "login")
+def login(call: Call) -> Json:
+    users = call.workspace.users.values()
+    if token := call.text("resume"):
+        user = next((user for user in users if token in user.tokens), None)
+        if not user:
+            raise wrong_login()
+    else:
+        name = call.text("user", "username", "email")
+        user = call.workspace.user_named(name) or next(
+            (one for one in users if folded(one.email) == folded(name)), None
+        )
+        if not user or call.text("password") not in user.passwords:
+            raise wrong_login()
+        token = new_id(43)
+        user.tokens = [*user.tokens, token][-MOST_TOKENS:]
+    return {"status": "success", "data": {"userId": user.id, "authToken": token, "me": user.shown()}}
+
+
+@route("POST", "logout")
+def logout(call: Call) -> Json:
+    call.user.tokens.remove(call.token)
+    return {"status": "success", "data": {"message": "You've been logged out!"}}
+
+
+@route("GET", "me")
+def me(call: Call) -> Json:
+    return call.user.shown()
+
+
+@route("GET", "users.list")
+def list_users(call: Call) -> Json:
+    return call.page("users", (user.shown() for user in call.workspace.users.values()), {"username": 1})
+
+
+@route("GET", "users.info")
+def user_info(call: Call) -> Json:
+    if not call.text("userId", "username"):
+        raise invalid("must have required property 'userId' or 'username'")
+    user = call.workspace.users.get(call.text("userId")) or call.workspace.user_named(call.text("username"))
+    if not user:
+        raise Refusal("User not found.")
+    return {"user": user.shown()}
+
+
+@route("POST", "users.create")
+def create_user(call: Call) -> Json:
+    if not call.user.is_admin:
+        raise Refusal("Adding user is not allowed", "error-action-not-allowed")
+    username, name, email, password = (call.required(field) for field in ("username", "name", "email", "password"))
+    roles = call.texts("roles") or ["user"]
+    if max(len(email), len(password)) > 2 * LONGEST_NAME:
+        raise invalid("the email or the password is too long")
+    if not set(roles) <= {*USER_ROLES, *ROOM_ROLES}:
+        raise Refusal("The field Roles consist invalid role id", "error-action-not-allowed")
+    if any(folded(user.email) == folded(email) for user in call.workspace.users.values()):
+        raise Refusal(f"{email} is already in use :(", "error-field-unavailable")
+    user = call.workspace.add_user(username, name)
+    user.email, user.passwords, user.roles = email, [password], roles
+    return {"user": user.shown()}
+
+
+@route("GET", "roles.list")
+def list_roles(call: Call) -> Json:
+    scopes = dict.fromkeys(USER_ROLES, "Users") | dict.fromkeys(ROOM_ROLES, "Subscriptions")
+    scopes = {role: "Users" for user in call.workspace.users.values() for role in user.roles} | scopes
+    return {"roles": [{"_id": role, "name": role, "scope": scope} for role, scope in scopes.items()]}
+
+
+@route("GET", "roles.getUsersInRole")
+def users_in_role(call: Call) -> Json:
+    if not call.user.is_admin:
+        raise Refusal("Not allowed", "error-not-allowed")
+    role, room_id = call.required("role"), call.text("roomId")
+    if role not in (known["_id"] for known in list_roles(call)["roles"]):
+        raise Refusal("Invalid role", "error-invalid-roleId")
+    rooms = [room for room in call.workspace.rooms.values() if room_id in ("", room.id)]
+    in_rooms = {user for room in rooms for user, roles in room.members.items() if role in roles}
+    everywhere = not (room_id and role in ROOM_ROLES)
+    holders = [
+        user for user in call.workspace.users.values() if user in in_rooms or (everywhere and role in user.roles)
+    ]
+    return call.page("users", (user.shown() for user in holders), {"username": 1})
