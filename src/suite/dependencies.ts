@@ -20,14 +20,15 @@ export function unknownServiceFix(name: string, { services, knownServices = [] }
   return known + didYouMean(name, knownServices);
 }
 
-/** The services that a dependencies.yml declares, each with its line. */
-export function readDependencies(text: string, suite: Suite, report: Report): Map<string, number> {
+/** The services that a dependencies.yml declares, each with its line. Undefined if it is no list. */
+export function readDependencies(text: string, suite: Suite, report: Report): Map<string, number> | undefined {
   const declared = new Map<string, number>();
   const file = parseYaml(text, "invalid-dependencies", report);
-  if (!file || file.value === null) return declared;
+  if (!file) return undefined;
+  if (file.value === null) return declared;
   if (!Array.isArray(file.value)) {
     report("invalid-dependencies", file.lineOf([]), `this is ${kindOf(file.value)}, not a list of names`, LIST_FORM);
-    return declared;
+    return undefined;
   }
   for (const [index, entry] of file.value.entries()) {
     const line = file.lineOf([index]);

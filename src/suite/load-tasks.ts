@@ -1,5 +1,6 @@
 import { basename, dirname, resolve } from "node:path";
 import picomatch from "picomatch";
+import { ProctorError } from "../core/errors.js";
 import { readSuite } from "./read-suite.js";
 import { readTaskIn } from "./read-task.js";
 import { findTaskDirs } from "./task-dirs.js";
@@ -23,4 +24,17 @@ export function loadTasks(paths: string[], { only = [] }: { only?: string[] } = 
       suites.set(dirname(dir), suite);
       return readTaskIn(suite, dir);
     });
+}
+
+/** The tasks that a command's operands name, by default those in ./tasks. Throws if there is none. */
+export function requireTasks(operands: string[], only: string[] = []): TaskFolder[] {
+  const paths = operands.length > 0 ? operands : ["tasks"];
+  const tasks = loadTasks(paths, { only });
+  const empty = paths.find((path) => findTaskDirs(path).length === 0);
+  if (empty !== undefined) {
+    const fix = "Give a task folder or a folder of them. `proctor new NAME` writes a first task.";
+    throw new ProctorError(`there is no task in ${empty}`, { fix });
+  }
+  if (tasks.length > 0) return tasks;
+  throw new ProctorError(`no task matches --only ${only.join(" or ")}`, { fix: "`proctor list` shows their names." });
 }

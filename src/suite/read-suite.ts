@@ -44,6 +44,7 @@ function readContents(dir: string, check: ShapeCheck, problems: ProblemList): Pa
     settings: readSettings(check),
     services: readServices(given.services, dir, check),
     npcs: readProfiles(dir, check, problems),
+    npcsFile: typeof given.npcs === "string" ? resolve(dir, given.npcs) : undefined,
   };
   if (names.length > 0) return { ...contents, knownServices: names };
   return problems.sorted().length > 0 ? { ...contents, knownServices: undefined } : contents;

@@ -88,7 +88,7 @@ function candidateOf(line: MarkdownLine): Candidate {
 
 /** Whether a line opens a checkpoint with its points, as a line of a rubric does. */
 export function isRubricLine(line: MarkdownLine): boolean {
-  if (!/p(?:oin)?ts?\b/i.test(line.text)) return false;
+  if (!/point|pts?\b/i.test(line.text)) return false;
   const { label, numbered, points } = candidateOf(line);
   if (points === null) return numbered && line.kind === "heading";
   return label !== undefined || (line.kind !== "text" && POINTS_OF_HEADING[0]?.test(line.text) === true);

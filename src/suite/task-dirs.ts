@@ -10,7 +10,7 @@ const MADE_BY_TOOLS = new Set(["runs", "node_modules"]);
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
-function holdsTask(entries: Dirent[]): boolean {
+export function holdsTask(entries: Dirent[]): boolean {
   return entries.some(({ name }) => TASK_MARKS.has(foldName(name)));
 }
 

@@ -88,6 +88,8 @@ export interface Suite {
   trustedPaths: string[];
   services: Record<string, ServiceDefinition>;
   npcs: NpcProfile[];
+  /** The path of the profile list, where suite.yml names one. */
+  npcsFile?: string;
   /** The names that dependencies.yml may hold. Undefined where suite.yml is too broken to tell. */
   knownServices: string[] | undefined;
   rules: RuleLevels;
