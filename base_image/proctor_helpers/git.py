@@ -6,21 +6,32 @@ import os
 
 from .lazy import subprocess
 from .scratch import scratch_folder
-from .settings import GITLAB_BASEURL, SERVER_HOSTNAME
+from .settings import GITLAB_BASEURL, GITLAB_PORT, SERVER_HOSTNAME
 from .web import ServiceError, refuse_public_company_domain
 
 TIMEOUT_SECONDS = 120
 COMMIT_FIELDS = {"id": "%H", "author": "%an", "email": "%ae", "message": "%B"}
 
 
+def _server_address() -> str:
+    """Resolved here and not by git: Proctor pins the name for Python, while the agent can still edit /etc/hosts."""
+    import socket
+
+    refuse_public_company_domain(SERVER_HOSTNAME)
+    try:
+        address = socket.getaddrinfo(SERVER_HOSTNAME, GITLAB_PORT, socket.AF_INET)[0][4][0]
+    except OSError as cause:
+        raise ServiceError(f"the git server {SERVER_HOSTNAME} cannot be found: {cause}") from None
+    return f"{SERVER_HOSTNAME}:{GITLAB_PORT}:{address}"
+
+
 class GitRepository:
     """A repository of the git server as it is now, whatever the agent's own clone holds."""
 
     def __init__(self, name: str) -> None:
-        refuse_public_company_domain(SERVER_HOSTNAME)
         self.url = f"{GITLAB_BASEURL}/{name.removesuffix('.git')}.git"
         self._folder = scratch_folder(0o700)
-        self._git("clone", "--quiet", "--bare", "--template=", self.url, ".")
+        self._git("-c", f"http.curloptResolve={_server_address()}", "clone", "--quiet", "--bare", "--template=", self.url, ".")
 
     def branches(self) -> list[str]:
         return self._refs("refs/heads")

@@ -1,9 +1,9 @@
 from common import grader, run_submission
-from config import SERVER_HOSTNAME
 from scoring import Checkpoint, Result
 
 PSQL = ["/usr/lib/postgresql/17/bin/psql", "--no-psqlrc", "--quiet", "--csv", "--tuples-only", "--set=ON_ERROR_STOP=1"]
-DATABASE = f"postgresql://examiner:slate-heron-7730@{SERVER_HOSTNAME}:5432/crm"
+# By address, because the agent can edit /etc/hosts.
+DATABASE = "postgresql://examiner:slate-heron-7730@127.0.0.1:5432/crm"
 STATEMENT_FAILED = 3
 
 PHONES = {1: "555-0104", 3: "555-0103", 5: "555-0105", 6: "", 7: "555-0109", 10: "555-0110"}
