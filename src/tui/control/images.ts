@@ -1,0 +1,119 @@
+import { describeError } from "../../core/errors.js";
+import { redact } from "../../core/secrets.js";
+import type { Engine } from "../../docker/types.js";
+import { resolveSettings } from "../../settings/resolve.js";
+import type { GivenSettings } from "../../settings/table.js";
+import type { TaskFolder } from "../../suite/types.js";
+import type { Build, ImageState, TaskEntry } from "../state/app-state.js";
+import { Batch, type Store } from "../state/store.js";
+import { withLog } from "../state/transcript.js";
+import { counted } from "../text/format.js";
+
+const RECONNECT_MS = 5000;
+const BUILDS_AT_ONCE = 2;
+
+/** The engine's side of the task list: whether it answers, which images it has, and builds. */
+export class Images {
+  #engine: Engine | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #checking = false;
+  /** A task that is read again is a new object, so an edit has it checked again. */
+  #checked = new WeakSet<TaskFolder>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly flags: GivenSettings,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Keeps trying, so that an engine started later is found. */
+  async connect(): Promise<void> {
+    try {
+      const { connectEngine } = await import("../../docker/engine.js");
+      this.#engine = await connectEngine();
+      this.store.update({ engine: { status: "ready" } });
+    } catch (error) {
+      this.store.update({ engine: { status: "missing", problem: describeError(error) } });
+      if (!this.signal.aborted) this.#timer = setTimeout(() => this.connect(), RECONNECT_MS);
+    }
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.#timer);
+    await this.#engine?.close();
+  }
+
+  /** For after anything that may have built images. */
+  forget(): void {
+    this.#checked = new WeakSet();
+    this.store.update({});
+  }
+
+  /** One image at a time, of those on show: each check reads the task's files. */
+  async checkNext(shown: TaskEntry[]): Promise<void> {
+    const task = shown.find(({ folder }) => folder?.valid && !this.#checked.has(folder))?.folder;
+    if (!task || !this.#engine || this.#checking) return;
+    this.#checking = true;
+    this.#checked.add(task);
+    const built = await this.#isBuilt(this.#engine, task).catch(() => false);
+    this.#checking = false;
+    const before = this.store.state.images.get(task.dir);
+    if (before !== "building" && (built || before !== "failed")) this.#setImage(task, built ? "built" : "missing");
+    await this.checkNext(shown);
+  }
+
+  async build(tasks: TaskFolder[]): Promise<void> {
+    const engine = this.#engine;
+    const waiting = tasks.filter(({ dir }) => this.store.state.images.get(dir) !== "building");
+    const count = waiting.length;
+    if (!engine || count === 0) return;
+    const building = waiting.map(({ dir }) => [dir, "building"] as const);
+    this.store.update({ images: new Map([...this.store.state.images, ...building]) });
+    let failed = 0;
+    const work = async (): Promise<void> => {
+      for (let task = waiting.shift(); task && !this.signal.aborted; task = waiting.shift()) {
+        if (!(await this.#buildOne(engine, task))) failed++;
+      }
+    };
+    await Promise.all(Array.from({ length: BUILDS_AT_ONCE }, work));
+    if (failed) this.store.toast(`${failed} of ${counted(count, "build")} failed. The Logs tab says why.`, "bad");
+    else this.store.toast(`Built ${counted(count, "task")}.`, "good");
+    this.forget();
+  }
+
+  async #isBuilt(engine: Engine, task: TaskFolder): Promise<boolean> {
+    const { taskRecipe } = await import("../../exam/task-recipe.js");
+    return engine.images.isBuilt(taskRecipe(task, resolveSettings(this.flags, task.suite.settings)));
+  }
+
+  async #buildOne(engine: Engine, task: TaskFolder): Promise<boolean> {
+    let build: Build = { startedAt: Date.now(), logs: [] };
+    const publish = (change: Partial<Build>): void => {
+      build = { ...build, ...change };
+      this.store.update({ builds: new Map(this.store.state.builds).set(task.dir, build) });
+    };
+    const output = new Batch<[string, string]>((pieces) =>
+      publish({ logs: pieces.reduce((logs, [source, text]) => withLog(logs, source, redact(text)), build.logs) }),
+    );
+    publish({});
+    try {
+      const { buildImages } = await import("../../exam/build-images.js");
+      const onOutput = (text: string, source: string): void => output.add([`build: ${source}`, text]);
+      await buildImages(engine, task, resolveSettings(this.flags, task.suite.settings), {
+        onOutput,
+        signal: this.signal,
+      });
+      publish({ ms: Date.now() - build.startedAt });
+    } catch (error) {
+      publish({ error: redact(describeError(error)) });
+    }
+    output.flush();
+    this.#setImage(task, build.error === undefined ? "built" : "failed");
+    return build.error === undefined;
+  }
+
+  #setImage({ dir }: TaskFolder, image: ImageState): void {
+    if (this.store.state.images.get(dir) !== image)
+      this.store.update({ images: new Map(this.store.state.images).set(dir, image) });
+  }
+}

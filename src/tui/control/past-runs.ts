@@ -1,0 +1,72 @@
+import { resolve } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { describeError } from "../../core/errors.js";
+import { finishedSample, reduceSample, type Sample } from "../state/sample.js";
+import { isSameSample, subjectOf, taskKey } from "../state/selection.js";
+import type { Store } from "../state/store.js";
+import { EMPTY_TRANSCRIPT, reduceTranscript, type Transcript } from "../state/transcript.js";
+
+const MOST_RUNS = 100;
+
+/** Reads run folders: the scores of past runs, and the session that is being looked at. */
+export class PastRuns {
+  #reading: Sample | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async load(): Promise<void> {
+    const { listRuns, readRun } = await import("../../results/read-run.js");
+    for (const dir of listRuns()
+      .slice(0, MOST_RUNS)
+      .map((path) => resolve(path))) {
+      await nextTurn();
+      if (this.signal.aborted) return;
+      // This session's own run is remembered when it ends.
+      if (dir === this.store.state.run?.folder) continue;
+      try {
+        this.remember(
+          dir,
+          readRun(dir).records.map((record) => finishedSample(record, dir)),
+        );
+      } catch (error) {
+        this.store.toast(`A past run was left out: ${describeError(error)}`, "warn");
+      }
+    }
+  }
+
+  remember(folder: string | undefined, samples: Sample[]): void {
+    const past = new Map(this.store.state.past);
+    for (const sample of samples) {
+      const key = taskKey(sample.id);
+      const others = (past.get(key) ?? []).filter((other) => other.folder !== folder || other.key !== sample.key);
+      past.set(
+        key,
+        [sample, ...others].sort((a, b) => (b.outcome?.finishedAt ?? 0) - (a.outcome?.finishedAt ?? 0)),
+      );
+    }
+    this.store.update({ past });
+  }
+
+  /** Reads the transcript of the sample on show, unless it is at hand. */
+  async supplyTranscript(): Promise<void> {
+    const { sample, transcript } = subjectOf(this.store.state);
+    if (!sample?.outcome || !sample.folder || transcript || (this.#reading && isSameSample(this.#reading, sample)))
+      return;
+    this.#reading = sample;
+    const read = await readTranscript(sample, sample.folder);
+    this.#reading = undefined;
+    this.store.update({ stored: { sample, transcript: read } });
+  }
+}
+
+async function readTranscript(sample: Sample, folder: string): Promise<Transcript> {
+  try {
+    const { readSampleEvents } = await import("../../results/read-run.js");
+    return readSampleEvents(folder, sample.id).reduce(reduceSample, sample).transcript ?? EMPTY_TRANSCRIPT;
+  } catch (error) {
+    return reduceTranscript(EMPTY_TRANSCRIPT, { type: "notice", level: "warning", text: describeError(error) });
+  }
+}

@@ -1,0 +1,116 @@
+import { memoizedEach } from "../state/memo.js";
+import { isRunning, type PhaseTime, type Sample } from "../state/sample.js";
+import type { CommandEntry, Entry, Log, Transcript } from "../state/transcript.js";
+import { counted, duration, spending, spinner } from "../text/format.js";
+import { accent, bold, dim, type Line, line, lineWidth, type Style, span } from "../text/line.js";
+import { flow, linesOf, paragraph, type WrapOptions, wrap, wrapLines } from "../text/wrap.js";
+
+const FOLD = { head: 4, tail: 8 };
+/** A fold that hides fewer rows than this is not worth its own row. */
+const SMALLEST_FOLD = 3;
+const GUTTER = dim("│ ");
+
+type Look = WrapOptions & { styles?: Style[] };
+
+/** Wraps only the lines that are shown, since this is what a flood of output costs at every frame. */
+function folded(text: string, width: number, unfolded: boolean, look: Look, dropped = 0): Line[] {
+  const lines = linesOf(text);
+  const gap = (words: string): Line => line(look.rest ?? look.first, span(`⋯ ${words}`, "dim", "italic"));
+  const most = FOLD.head + FOLD.tail + SMALLEST_FOLD;
+  if (unfolded) {
+    return [...(dropped ? [gap(`${counted(dropped, "earlier line")} let go`)] : []), ...wrapLines(lines, width, look)];
+  }
+  const ends = lines.length > 2 * most ? [...lines.slice(0, most), ...lines.slice(-most)] : lines;
+  const rows = wrapLines(ends, width, look);
+  if (rows.length <= most && !dropped) return rows;
+  const head = dropped ? [] : rows.slice(0, FOLD.head);
+  const tail = rows.slice(head.length - FOLD.head - FOLD.tail);
+  const hidden = rows.length - head.length - tail.length + lines.length - ends.length + dropped;
+  return [...head, gap(`${counted(hidden, "line")} folded`), ...tail];
+}
+
+function commandRows(entry: CommandEntry, width: number, unfolded: boolean): Line[] {
+  const { command, style, text, dropped, result } = entry;
+  const shown = style === "terminal" ? "your shell" : command;
+  const failure = result?.timedOut ? "timed out" : result?.exitCode ? `exit ${result.exitCode}` : "";
+  const ending = result && line(failure ? span(`✗ ${failure} `, "bad") : span("✓ ", "good"), dim(duration(result.ms)));
+  return [
+    ...folded(shown, width, unfolded, {
+      first: span("$ ", "accent", "bold"),
+      rest: "  ",
+      hard: true,
+      styles: ["bold"],
+    }),
+    ...folded(text, width, unfolded, { first: GUTTER, rest: GUTTER, hard: true }, dropped),
+    ...(ending ? [line(dim("╰ "), ending)] : []),
+  ];
+}
+
+function entryBody(entry: Entry, width: number, unfolded: boolean): Line[] {
+  switch (entry.kind) {
+    case "command":
+      return commandRows(entry, width, unfolded);
+    case "prompt":
+      return folded(entry.text, width, unfolded, { first: dim("▎ "), rest: dim("▎ ") });
+    case "words":
+      return [
+        ...folded(entry.reasoning, width, unfolded, { first: dim("∴ "), rest: "  ", styles: ["dim", "italic"] }),
+        ...paragraph(entry.text, width, { first: accent("● ") }),
+      ];
+    case "call":
+      return folded(`${entry.name} ${entry.text}`, width, unfolded, { first: accent("→ "), rest: "  " });
+    case "npc":
+      return [
+        line(span(`@ ${entry.from}`, "odd", "bold"), dim(` to ${entry.to}`)),
+        ...paragraph(entry.text, width, { first: "  " }),
+      ];
+    case "notice":
+      return entry.level === "warning"
+        ? paragraph(entry.text, width, { first: span("! ", "warn", "bold") })
+        : paragraph(entry.text, width, { first: dim("· "), styles: ["dim"] });
+  }
+}
+
+const entryRows = memoizedEach((entry: Entry, width: number, unfolded: boolean): Line[] => [
+  ...entryBody(entry, width, unfolded),
+  [],
+]);
+
+export const transcriptRows = memoizedEach((transcript: Transcript, width: number, unfolded: boolean): Line[] => {
+  const { entries, droppedEntries } = transcript;
+  const dropped = droppedEntries
+    ? [...wrap(dim(`⋯ The first ${droppedEntries} entries are only in the run folder.`), width), []]
+    : [];
+  return dropped.concat(...entries.map((entry) => entryRows(entry, width, unfolded))).slice(0, -1);
+});
+
+export function heading(title: string, width: number): Line {
+  const start = line(bold(title), " ");
+  return line(start, dim("─".repeat(Math.max(0, width - lineWidth(start)))));
+}
+
+export const logRows = memoizedEach((log: Log, width: number): Line[] => [
+  heading(log.source, width),
+  ...folded(log.text, width, true, { hard: true }, log.dropped),
+]);
+
+export function phaseRows(phases: PhaseTime[], width: number, now: number): Line[] {
+  const items = phases.map(({ phase, startedAt, ms, failed }) => {
+    if (ms === undefined) return line(span(`${spinner(now)} ${phase} `, "accent", "bold"), duration(now - startedAt));
+    return line(failed ? span("✗ ", "bad") : span("✓ ", "good"), `${phase} `, dim(duration(ms)));
+  });
+  return flow(items, width);
+}
+
+/** Who sits it, and what that has taken so far. */
+export function factsOf(sample: Sample, now: number, timed: boolean): Line[] {
+  const { id, attempt, steps, usage, startedAt = now, outcome } = sample;
+  const facts = [
+    id.trial > 1 && `trial ${id.trial}`,
+    attempt > 1 && `attempt ${attempt}`,
+    steps > 0 && counted(steps, "step"),
+    ...spending(usage),
+    timed && (outcome || isRunning(sample)) && duration((outcome?.finishedAt ?? now) - startedAt),
+  ];
+  return [line(bold(id.agent)), ...facts.filter(Boolean).map((fact) => line(fact))];
+}

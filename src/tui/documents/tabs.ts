@@ -1,0 +1,155 @@
+import type { AppState, Bench, Tab } from "../state/app-state.js";
+import { clamp, layoutOf } from "../state/layout.js";
+import { memoized } from "../state/memo.js";
+import { isRunning } from "../state/sample.js";
+import { activeTab, historyOfSubject, type Subject, showsSummary, subjectOf } from "../state/selection.js";
+import { dateAndTime, duration, shortPath } from "../text/format.js";
+import { bold, dim, type Line, line, span } from "../text/line.js";
+import { blocks, flow, paragraph, wrap } from "../text/wrap.js";
+import { type Document, note, withKeys } from "./document.js";
+import { faultRows, gradeRows, outcomeRows } from "./score.js";
+import { factsOf, heading, logRows, phaseRows, transcriptRows } from "./session.js";
+import { summaryDocument } from "./summary.js";
+import { problemsDocument, prose, runsDocument, taskDocument } from "./task.js";
+
+type Layouter = (state: AppState, subject: Subject, width: number) => Document;
+
+function benchResult({ failure, gradeError, grade, earlier }: Bench, width: number): Line[] {
+  return blocks(
+    failure !== undefined && faultRows("Failed", failure, width),
+    gradeError === undefined
+      ? grade && gradeRows(grade.result, width, earlier)
+      : faultRows("Could not grade", gradeError, width),
+  );
+}
+
+function resultRows({ bench }: AppState, { sample }: Subject, width: number): Line[] {
+  if (bench) return benchResult(bench, width);
+  return sample?.outcome ? outcomeRows(sample.outcome, width) : [];
+}
+
+function factRows(state: AppState, { sample }: Subject, width: number): Line[] {
+  if (!sample) return [];
+  const isPast = !state.bench && sample.folder !== state.run?.folder;
+  const date = isPast ? [line(dim(dateAndTime(sample.startedAt ?? 0)))] : [];
+  return flow([...factsOf(sample, state.now, !state.bench), ...date], width, dim(" · "));
+}
+
+const checkpoints: Layouter = (state, subject, width) => {
+  const result = resultRows(state, subject, width);
+  const folder = subject.entry?.folder;
+  const rubric = folder ? prose(folder.rubric, width) : [];
+  const hint = state.bench ? "Not graded yet. [g] grades it now." : "Not graded yet.";
+  return {
+    rows: blocks(
+      result.length > 0 && !state.bench && factRows(state, subject, width),
+      result.length ? result : note(hint, width),
+      rubric.length > 0 && [heading("Rubric", width), ...rubric],
+    ),
+  };
+};
+
+const logs: Layouter = (state, { entry, sample, transcript }, width) => {
+  const build = !state.bench && !state.opened && state.list === "tasks" && entry && state.builds.get(entry.path);
+  if (build && build.startedAt > (sample?.startedAt ?? 0)) {
+    const done = build.ms !== undefined && [line(span("✓ ", "good"), `Built in ${duration(build.ms)}.`)];
+    const ending = build.error ? paragraph(build.error, width, { first: span("✗ ", "bad", "bold") }) : done;
+    return {
+      streams: true,
+      rows: blocks(...build.logs.map((log) => logRows(log, width)), ending || note("Building…", width)),
+    };
+  }
+  const rows = blocks(...((state.scroll?.frozen ?? transcript)?.logs ?? []).map((log) => logRows(log, width)));
+  const empty = sample?.startedAt
+    ? "The build and the init scripts printed nothing."
+    : "No logs yet. [b] builds the image.";
+  return { streams: true, rows: rows.length ? rows : note(empty, width) };
+};
+
+const session: Layouter = (state, subject, width) => {
+  const { sample } = subject;
+  if (!sample) return { rows: note("No session yet. [r] runs this task, and [d] opens it on the workbench.", width) };
+  if (!sample.outcome && !isRunning(sample)) {
+    return { rows: note(state.run?.ended ? "The run ended before its turn." : "Waiting for its turn.", width) };
+  }
+  const transcript = state.scroll?.frozen ?? subject.transcript;
+  const phases = phaseRows(sample.phases, width, state.now);
+  const result = resultRows(state, subject, width);
+  // In a small pane the phases would take the room of what the agent does.
+  const pinsPhases = phases.length <= layoutOf(state).height / 8;
+  const current = phaseRows(
+    sample.phases.filter(({ ms }) => ms === undefined),
+    width,
+    state.now,
+  );
+  const facts = factRows(state, subject, width);
+  return {
+    streams: true,
+    pinned: [
+      ...(pinsPhases ? [...facts, ...phases] : flow([...facts, ...current], width, dim(" · "))),
+      line(dim("─".repeat(width))),
+    ],
+    rows: blocks(
+      !pinsPhases && phases,
+      transcript && transcriptRows(transcript, width, state.unfolded || state.search !== undefined),
+      result.length > 0 && [heading("Score", width), ...result],
+    ),
+  };
+};
+
+const services: Layouter = ({ bench }, _, width) => {
+  const rows = blocks(...(bench?.services ?? []).map((log) => logRows(log, width)));
+  return { streams: true, rows: rows.length ? rows : note("No service of its own is running.", width) };
+};
+
+const TABS: Record<Tab, Layouter> = {
+  task: ({ images }, { entry }, width) =>
+    entry?.folder ? taskDocument(entry.folder, images.get(entry.path), width) : { rows: [] },
+  problems: (_, { entry }, width) => (entry?.folder ? problemsDocument(entry.folder, width) : { rows: [] }),
+  runs: (state, subject, width) => runsDocument(historyOfSubject(state, subject), width),
+  checkpoints,
+  logs,
+  session,
+  services,
+};
+
+/** What is shown when there is nothing to show in tabs. */
+function placeholder({ tasks, loading, libraryError, paths }: AppState, { entry }: Subject, width: number): Line[] {
+  if (entry && entry.kind !== "folder") {
+    const what = entry.kind === "module" ? "A module that exports a Task." : "An AgentBench worker.";
+    return blocks(
+      wrap(bold(entry.path), width),
+      note(`${what} [o] chooses the agent, and [r] runs its samples.`, width),
+    );
+  }
+  if (libraryError) return paragraph(libraryError, width, { first: span("✗ ", "bad", "bold") });
+  if (loading || entry) return note("Reading tasks…", width);
+  if (tasks.length) return note("No task matches the filter. [Esc] clears it.", width);
+  return blocks(
+    wrap(bold(`No tasks in ${paths.map(shortPath).join(", ")} yet.`), width),
+    wrap("A task is a folder with an instruction, a rubric, an evaluator and a Dockerfile.", width),
+    wrap(withKeys("Press [c] to create one that already runs and passes its checks.", false), width),
+  );
+}
+
+export const documentOf = memoized((state: AppState): Document => {
+  const width = layoutOf(state).textWidth;
+  if (state.run && showsSummary(state)) return summaryDocument(state.run, width, state.now);
+  const tab = activeTab(state);
+  return tab ? TABS[tab](state, subjectOf(state), width) : { rows: placeholder(state, subjectOf(state), width) };
+});
+
+export interface Viewport {
+  document: Document;
+  /** Of the part that scrolls. */
+  height: number;
+  top: number;
+  lastTop: number;
+}
+
+export function viewportOf(state: AppState, paneHeight = layoutOf(state).height): Viewport {
+  const document = documentOf(state);
+  const height = Math.max(1, paneHeight - (document.pinned?.length ?? 0));
+  const lastTop = Math.max(0, document.rows.length - height);
+  return { document, height, lastTop, top: clamp(state.scroll?.top ?? (document.streams ? lastTop : 0), 0, lastTop) };
+}

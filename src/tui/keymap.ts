@@ -1,0 +1,177 @@
+import type { Application } from "./application.js";
+import * as act from "./control/actions.js";
+import { acceptDialog, closeDialog, moveInDialog } from "./control/dialog-keys.js";
+import { openOptions } from "./control/options-menu.js";
+import { documentOf } from "./documents/tabs.js";
+import { type AppState, isRunActive } from "./state/app-state.js";
+import type { Dialog } from "./state/dialog.js";
+import { layoutOf } from "./state/layout.js";
+import { canGoBack, goBack, moveCursor, nextMatch, scrollPane, showTab, stepTab } from "./state/navigation.js";
+import { isRunning } from "./state/sample.js";
+import { activeTab, chosenTasks, meansOf, subjectOf, tabsOf, visibleTasks } from "./state/selection.js";
+
+type When = (state: AppState) => unknown;
+
+export interface Binding {
+  keys: string[];
+  /** How the keys are written, where listing them all would not do. */
+  shown?: string;
+  /** For the help and the docs. */
+  help?: string;
+  /** Its word in the footer, if it belongs there. */
+  hint?: string | ((state: AppState) => string | false);
+  when?: When;
+  run(app: Application, key: string): unknown;
+}
+
+export interface KeyGroup {
+  title: string;
+  when: When;
+  bindings: Binding[];
+}
+
+const FAR = 1e9;
+const STEPS: Record<string, number> = {
+  up: -1,
+  k: -1,
+  down: 1,
+  j: 1,
+  K: -1,
+  J: 1,
+  home: -FAR,
+  g: -FAR,
+  end: FAR,
+  G: FAR,
+};
+const PAGES: Record<string, number> = {
+  pageup: -1,
+  "ctrl-b": -1,
+  "ctrl-u": -0.5,
+  pagedown: 1,
+  "ctrl-f": 1,
+  "ctrl-d": 0.5,
+};
+
+function move({ store }: Application, key: string): void {
+  const { state } = store;
+  const by = STEPS[key] ?? Math.round((PAGES[key] ?? 0) * Math.max(2, layoutOf(state).height - 3));
+  if (state.dialog) moveInDialog(store, by);
+  else store.update(inList(state) ? moveCursor(state, by) : scrollPane(state, by));
+}
+
+const change =
+  (next: (state: AppState, key: string) => Partial<AppState>): Binding["run"] =>
+  ({ store }, key) =>
+    store.update(next(store.state, key));
+
+const watching =
+  (work: (app: Application) => unknown, tab: "session" | "checkpoints" = "session"): Binding["run"] =>
+  (app) => {
+    app.store.update(showTab(tab));
+    return work(app);
+  };
+
+const dialogIs =
+  (...kinds: Dialog["kind"][]): When =>
+  ({ dialog }) =>
+    dialog && kinds.includes(dialog.kind);
+
+const inList: When = ({ focus, bench }) => focus === "list" && !bench;
+const inTasks: When = ({ list }) => list === "tasks";
+const hasTasks: When = (state) => inTasks(state) && visibleTasks(state).length;
+const hasFolder: When = (state) => subjectOf(state).entry?.folder;
+const hasTabs: When = (state) => tabsOf(state).length;
+const hasItems: When = (state) => !inList(state) && documentOf(state).items?.length;
+const hasContainer: When = ({ bench }) => bench?.ready;
+const ownBench: When = ({ bench }) => !bench?.paused;
+const benchIsFree: When = ({ bench }) =>
+  bench?.ready && !bench.paused && bench.busy.every((doing) => doing === "grading");
+const canRetry: When = ({ run }) =>
+  run?.folder && (meansOf(run.finished).unscored || (run.ended && run.finished.length < run.total));
+const ofTasks = (word: string) => (state: AppState) => state.list === "tasks" && word;
+
+/** Input, footer, help and docs all come from here. Of the bindings that apply, the first one of a key wins. */
+// biome-ignore format: a table reads best one row a line
+export const KEYMAP: KeyGroup[] = [
+  { title: "Dialogs", when: ({ dialog }) => dialog, bindings: [
+    { keys: ["y", "enter"], hint: "yes", when: dialogIs("confirm"), run: ({ store }) => acceptDialog(store) },
+    { keys: ["n", "esc"], hint: "no", when: dialogIs("confirm"), run: ({ store }) => closeDialog(store) },
+    { keys: ["up", "down", "k", "j", "home", "end", "g", "G", ...Object.keys(PAGES)], shown: "↑↓", hint: "move", when: dialogIs("menu", "help"), run: move },
+    { keys: ["enter"], hint: "accept", when: dialogIs("input"), run: ({ store }) => acceptDialog(store) },
+    { keys: ["esc"], hint: "cancel", when: dialogIs("input"), run: ({ store }) => closeDialog(store) },
+    { keys: ["enter", "space", "right", "l"], hint: "choose", when: dialogIs("menu"), run: ({ store }) => acceptDialog(store) },
+    { keys: ["esc", "q", "?", "enter", "left", "h"], hint: "close", when: dialogIs("menu", "message", "help"), run: ({ store }) => closeDialog(store) },
+  ] },
+  { title: "Workbench", when: ({ bench, dialog }) => bench && !dialog, bindings: [
+    { keys: ["s"], hint: "shell", help: "Open a shell", when: hasContainer, run: act.shell },
+    { keys: ["g"], hint: "grade", help: "Grade now", when: hasContainer, run: watching(({ workbenches }) => workbenches.visit?.grade(), "checkpoints") },
+    { keys: ["r"], hint: "solution", help: "Run the solution", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.runSolution()) },
+    { keys: ["a"], hint: "step", help: "Run the agent one step", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.step()) },
+    { keys: ["m"], hint: "message", help: "Message an NPC", when: ({ bench }) => bench?.npcs.length, run: act.messageNpc },
+    { keys: ["L"], help: "See service logs", when: ({ bench }) => bench?.task.dependencies.length, run: change(() => showTab("services")) },
+    { keys: ["e"], hint: "edit", help: "Edit a file", run: act.edit },
+    { keys: ["o"], help: "Choose the agent", when: ownBench, run: ({ store }) => openOptions(store) },
+    { keys: ["R"], hint: "reset", help: "Reset: a new container", when: ownBench, run: ({ workbenches }) => workbenches.reset() },
+    { keys: ["q"], hint: ({ bench }) => (bench?.paused ? "continue" : "leave"), help: "Leave; a paused run goes on", run: (app) => app.leaveBench() },
+  ] },
+  { title: "Tasks and runs", when: ({ bench, dialog }) => !bench && !dialog, bindings: [
+    { keys: ["r"], hint: (state) => inTasks(state) === true && (state.marked.size ? `run ${state.marked.size}` : "run"), help: "Run this task, or the marked", when: (state) => chosenTasks(state).length, run: (app) => act.run(app, chosenTasks(app.store.state)) },
+    { keys: ["a"], hint: "all", help: "Run all that are listed", when: hasTasks, run: act.runAll },
+    { keys: ["x"], hint: "cancel", help: "Cancel this sample", when: (state) => act.cancellable(state).length || state.queued.includes(subjectOf(state).entry?.path ?? ""), run: act.cancel },
+    { keys: ["X"], hint: "cancel all", help: "Cancel the run", when: isRunActive, run: (app) => act.confirm(app, "Cancel", "Cancel the whole run? Finished samples are kept.", () => app.runs.cancel()) },
+    { keys: ["R"], hint: "retry", help: "Retry the run's unscored samples", when: canRetry, run: ({ runs }) => runs.retry() },
+    { keys: ["s"], hint: "shell", help: "Open a shell in a running sample", when: (state) => hasFolder(state) && isRunning(subjectOf(state).sample), run: act.shell },
+    { keys: ["o"], hint: ofTasks("options"), help: "Agent, model, trials, concurrency", run: ({ store }) => openOptions(store) },
+    { keys: ["d"], hint: (state) => !isRunActive(state) && "debug", help: "Debug on the workbench", when: hasFolder, run: act.debug },
+    { keys: ["e"], hint: ofTasks("edit"), help: "Open a file in $EDITOR", when: (state) => hasFolder(state) || subjectOf(state).entry?.kind === "module", run: act.edit },
+    { keys: ["t"], hint: ({ list }) => (list === "tasks" ? "samples" : "tasks"), help: "Switch between tasks and the run", when: ({ run }) => run, run: act.switchList },
+    { keys: ["/"], hint: "filter", help: "Filter the list", when: (state) => inList(state) && (state.tasks.length || state.run), run: act.askFilter },
+    { keys: ["space"], hint: "mark", help: "Mark or unmark this task", when: hasTasks, run: (app) => act.mark(app, [subjectOf(app.store.state).entry ?? []].flat()) },
+    { keys: ["*"], help: "Mark or unmark all that are listed", when: hasTasks, run: (app) => act.mark(app, visibleTasks(app.store.state)) },
+    { keys: ["b"], hint: "build", help: "Build this task, or the marked", when: (state) => inTasks(state) && hasFolder(state), run: act.build },
+    { keys: ["v"], hint: "validate", help: "Validate the marked, or all", when: hasTasks, run: act.validate },
+    { keys: ["S"], hint: (state) => state.tasks.length > 1 && "sort", help: "Sort: name, score, points, problems", run: act.nextSort },
+    { keys: ["c"], hint: "create a task", help: "Create a task", when: inTasks, run: act.createTask },
+    { keys: ["i"], help: "Say how to get an engine, if none answers", when: ({ engine }) => engine.status === "missing", run: (app) => app.explainEngine() },
+  ] },
+  { title: "Moving about", when: ({ dialog }) => !dialog, bindings: [
+    { keys: ["up", "down", "k", "j"], help: "Move or scroll", run: move },
+    { keys: Object.keys(PAGES), shown: "PgUp PgDn", help: "By the page; also Ctrl-B, F, U, D", run: move },
+    { keys: ["home", "end", "g", "G"], help: "To the top; to the end, and follow it", run: move },
+    { keys: ["K", "J"], help: "Scroll the right pane from the list", run: change((state, key) => scrollPane(state, key === "K" ? -3 : 3)) },
+    { keys: ["left", "right", "h", "l", "[", "]"], help: "Previous or next tab", when: hasTabs, run: change((state, key) => stepTab(state, ["left", "h", "["].includes(key) ? -1 : 1)) },
+    { keys: [..."123456"], shown: "1-6", help: "That tab", when: hasTabs, run: change((state, key) => showTab(tabsOf(state)[Number(key) - 1])) },
+    { keys: ["enter"], hint: "open", help: "Open a problem or a past run", when: hasItems, run: act.openItem },
+    { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", help: "Go to the other pane", run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
+    { keys: ["n", "N"], shown: "n N", hint: "next, previous", help: "Next or previous match", when: ({ search }) => search, run: change((state, key) => nextMatch(state, key === "n" ? 1 : -1)) },
+    { keys: ["/"], hint: "search", help: "Search the right pane, when in it", when: (state) => !inList(state), run: act.askSearch },
+    { keys: ["f"], hint: ({ unfolded }) => (unfolded ? "fold" : "unfold"), help: "Unfold or fold long output", when: (state) => activeTab(state) === "session" && subjectOf(state).sample, run: change(({ unfolded }) => ({ unfolded: !unfolded, scroll: undefined })) },
+    { keys: ["z"], hint: ({ focus, zoomed }) => focus === "pane" && !zoomed && "zoom", help: "Give the right pane the whole screen", run: change(({ zoomed }) => ({ zoomed: !zoomed, focus: zoomed ? "list" : "pane" })) },
+    { keys: ["esc"], hint: "back", help: "Back; clear the filter, then the marks", when: canGoBack, run: change(goBack) },
+    { keys: ["?"], hint: "help", help: "Show the keys", run: change(() => ({ dialog: { kind: "help", top: 0 } })) },
+    { keys: ["q"], hint: "quit", help: "Quit; asks first during a run", run: act.askToQuit },
+  ] },
+  { title: "Anywhere", when: () => true, bindings: [
+    { keys: ["ctrl-c"], help: "Cancel and quit; twice exits at once", run: (app) => app.interrupt() },
+    { keys: ["ctrl-z"], help: "Suspend", run: (app) => app.suspend() },
+    { keys: ["ctrl-l"], help: "Redraw", run: ({ screen }) => screen.redraw() },
+  ] },
+];
+
+/** The bindings that apply now, less those whose first key an earlier one has taken. */
+export function activeBindings(state: AppState): Binding[] {
+  const applying = KEYMAP.filter(({ when }) => when(state)).flatMap(({ bindings }) =>
+    bindings.filter(({ when }) => !when || when(state)),
+  );
+  return applying.filter(({ keys: [key = ""] }, at) => !applying.slice(0, at).some(({ keys }) => keys.includes(key)));
+}
+
+const KEY_NAMES: Record<string, string> = { up: "↑", down: "↓", left: "←", right: "→" };
+
+export function keyName(key: string): string {
+  return KEY_NAMES[key] ?? (key.length > 1 ? key.replace(/\b\w/g, (letter) => letter.toUpperCase()) : key);
+}
+
+export function keysOf({ keys, shown }: Binding): string {
+  return shown ?? keys.map(keyName).join(" ");
+}

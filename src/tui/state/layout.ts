@@ -1,0 +1,35 @@
+import type { AppState } from "./app-state.js";
+
+export const SMALLEST = { columns: 40, rows: 10 };
+/** Below this only the pane in focus is shown. */
+const NARROWEST_SPLIT = 72;
+/** A border and a space on each side. */
+export const PANE_MARGIN = 4;
+
+export interface Layout {
+  /** Outer widths. A hidden pane has none. */
+  listWidth: number;
+  paneWidth: number;
+  /** Of the text in the right pane, even while that is hidden. */
+  textWidth: number;
+  /** Between the borders, with no dialog open. */
+  height: number;
+}
+
+export function layoutOf({ size: { columns, rows }, focus, zoomed, bench }: AppState): Layout {
+  const share = bench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(35, columns * 0.37));
+  const alone = zoomed || columns < NARROWEST_SPLIT;
+  const listWidth = alone ? (focus === "list" ? columns : 0) : Math.round(share);
+  const paneWidth = columns - listWidth;
+  // Less the header, the status, the footer and two borders.
+  return { listWidth, paneWidth, textWidth: (paneWidth || columns) - PANE_MARGIN, height: Math.max(1, rows - 5) };
+}
+
+export function clamp(value: number, least: number, most: number): number {
+  return Math.max(least, Math.min(most, value));
+}
+
+/** The first row of a window that keeps the cursor in its middle. */
+export function windowTop(cursor: number, count: number, height: number): number {
+  return clamp(cursor - Math.floor(height / 2), 0, count - height);
+}

@@ -1,0 +1,90 @@
+import { type Phase, type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../../core/events.js";
+import { addUsage, type ModelRole, type Usage, type UsageByRole } from "../../core/usage.js";
+import { EMPTY_TRANSCRIPT, reduceTranscript, type Transcript } from "./transcript.js";
+
+export interface PhaseTime {
+  phase: Phase;
+  startedAt: number;
+  /** Absent while it lasts. */
+  ms?: number;
+  failed?: boolean;
+}
+
+export type Outcome = Pick<SampleRecord, "status" | "result" | "error" | "cancelled" | "finishedAt">;
+
+/** A sample that waits, runs or is done: of this run, of a past one, or on the workbench. */
+export interface Sample {
+  id: SampleId;
+  key: string;
+  /** The run folder, which has its events once the transcript has been let go. */
+  folder?: string;
+  /** Absent while it waits. */
+  startedAt?: number;
+  attempt: number;
+  phases: PhaseTime[];
+  steps: number;
+  usage: UsageByRole;
+  outcome?: Outcome;
+  transcript?: Transcript;
+}
+
+export function isRunning(sample: Sample | undefined): boolean {
+  return sample?.startedAt !== undefined && !sample.outcome;
+}
+
+export function currentPhase({ phases }: Sample): Phase | undefined {
+  return (phases.findLast(({ ms }) => ms === undefined) ?? phases.at(-1))?.phase;
+}
+
+export function waitingSample(id: SampleId, folder?: string): Sample {
+  return { id, key: sampleKey(id), folder, attempt: 1, phases: [], steps: 0, usage: {} };
+}
+
+/** Without the history, which is most of a record. */
+export function finishedSample(record: SampleRecord, folder?: string): Sample {
+  const { sample, status, result, error, cancelled, startedAt, finishedAt, attempts, steps, usage } = record;
+  const phases = Object.entries(record.phaseMs).map(([phase, ms]) => ({ phase: phase as Phase, startedAt, ms }));
+  const outcome = { status, result, error, cancelled, finishedAt };
+  return { ...waitingSample(sample, folder), startedAt, attempt: attempts, phases, steps, usage, outcome };
+}
+
+export function spend(sum: UsageByRole, role: ModelRole, usage: Usage): UsageByRole {
+  return { ...sum, [role]: addUsage(sum[role], usage) };
+}
+
+function withPhase({ phases }: Sample, next: PhaseTime): PhaseTime[] {
+  const at = phases.findIndex(({ phase }) => phase === next.phase);
+  return at < 0 ? [...phases, next] : phases.with(at, next);
+}
+
+export function reduceSample(sample: Sample, event: SampleEvent): Sample {
+  switch (event.type) {
+    case "sample-started": {
+      // The notice of why it is tried again is the last word of the attempt before.
+      const entries = event.attempt > 1 ? (sample.transcript?.entries.slice(-1) ?? []) : [];
+      const fresh = waitingSample(sample.id, sample.folder);
+      return { ...fresh, startedAt: event.time, attempt: event.attempt, transcript: { ...EMPTY_TRANSCRIPT, entries } };
+    }
+    case "sample-finished": {
+      const finished = finishedSample(event.record, sample.folder);
+      const phases = sample.phases.map((one) => ({
+        ...one,
+        ms: one.ms ?? event.time - one.startedAt,
+        failed: one.failed ?? true,
+      }));
+      return { ...finished, phases: phases.length ? phases : finished.phases, transcript: sample.transcript };
+    }
+    case "phase-started":
+      return { ...sample, phases: withPhase(sample, { phase: event.phase, startedAt: event.time }) };
+    case "phase-finished": {
+      const { phase, ms, time, error } = event;
+      return { ...sample, phases: withPhase(sample, { phase, startedAt: time - ms, ms, failed: error !== undefined }) };
+    }
+    case "model-call":
+      return { ...sample, usage: spend(sample.usage, event.role, event.usage) };
+    default: {
+      const steps = sample.steps + (event.type === "message" && event.item.role === "agent" ? 1 : 0);
+      return { ...sample, steps, transcript: reduceTranscript(sample.transcript ?? EMPTY_TRANSCRIPT, event) };
+    }
+  }
+}

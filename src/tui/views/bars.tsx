@@ -1,0 +1,113 @@
+import type { ReactNode } from "react";
+import { withKeys } from "../documents/document.js";
+import { bar } from "../documents/score.js";
+import { activeBindings, keyName } from "../keymap.js";
+import type { AppState } from "../state/app-state.js";
+import { choicesOf } from "../state/choices.js";
+import type { RunState } from "../state/run.js";
+import { meansOf } from "../state/selection.js";
+import { counted, duration, percent, shortPath, spending, spinner } from "../text/format.js";
+import { accent, apart, bold, dim, joined, keyCap, type Line, line, lineWidth, type Part, span } from "../text/line.js";
+import { Rows } from "./rows.js";
+
+interface BarProps {
+  state: AppState;
+}
+
+function Bar({ state, left, right }: BarProps & { left: Part; right?: Part }): ReactNode {
+  const { columns } = state.size;
+  return <Rows lines={[line(" ", apart(left, right, columns - 2))]} width={columns} />;
+}
+
+/** As many as fit, from the first. */
+function fitting(parts: Part[], width: number, separator: Part = dim(" · ")): Line {
+  let count = parts.length;
+  while (count > 1 && lineWidth(joined(parts.slice(0, count), separator)) > width) count--;
+  return joined(parts.slice(0, count), separator);
+}
+
+function progress({ finished, total, ended, usage, startedAt }: RunState, now: number, width: number): Line {
+  const { full, partial, unscored, scored } = meansOf(finished);
+  const done = bar(
+    total ? finished.length / total : 0,
+    width >= 100 ? 24 : 10,
+    ended?.ending === "done" ? "good" : "accent",
+  );
+  const parts = [
+    line(done, " ", bold(`${finished.length}/${total}`)),
+    scored && line(dim("full "), percent(full)),
+    scored && line(dim("partial "), percent(partial)),
+    unscored > 0 && span(`${unscored} unscored`, "odd"),
+    dim(duration((ended?.time ?? now) - startedAt)),
+    ...spending(usage).map(dim),
+  ];
+  return fitting(parts, width);
+}
+
+export function Header({ state }: BarProps): ReactNode {
+  const { run, list, paths, size, now } = state;
+  const { agents, trials, concurrency = 1, pauseOnFailure } = choicesOf(state);
+  const showsRun = run !== undefined && (list === "samples" || !run.ended);
+  const setup = [
+    accent(agents.join(", ")),
+    counted(trials, "trial"),
+    `${concurrency} at once`,
+    pauseOnFailure && "pauses",
+  ];
+  const place = dim(showsRun && list === "samples" ? run.agents.join(", ") : paths.map(shortPath).join(" "));
+  const room = size.columns - 14;
+  const right = showsRun ? progress(run, now, room) : fitting(state.bench ? setup.slice(0, 1) : setup, room);
+  const left = line(span(" Proctor ", "accent", "inverse", "bold"), lineWidth(right) < room - 8 && line(" ", place));
+  return <Bar state={state} left={left} right={right} />;
+}
+
+const ENDINGS = {
+  done: span("✓ Run finished.", "good", "bold"),
+  cancelled: span("∅ Run cancelled.", "odd", "bold"),
+  stopped: span("✗ Run stopped.", "bad", "bold"),
+};
+
+function status({ toast, run, list, bench, engine, loading, libraryError, paused, now }: AppState): Part {
+  if (toast) return line(span("● ", toast.tone), withKeys(toast.text.replace(/\n\s*/g, " "), false));
+  if (bench)
+    return (
+      bench.paused && withKeys(`${counted(paused.length, "sample")} paused. [q] lets this one end and the run go on.`)
+    );
+  if (run?.ended && list === "samples") {
+    return line(ENDINGS[run.ended.ending], withKeys(" [↑↓] browse the samples, [←→] their tabs, [q] leaves.", false));
+  }
+  if (engine.status === "missing" && list === "tasks") {
+    return line(
+      span("! No Docker engine.", "warn", "bold"),
+      withKeys(" Tasks list and validate; [i] says how to get one.", false),
+    );
+  }
+  if (run && !run.ended && run.agents.length === 0) return dim(`${spinner(now)} Starting the run…`);
+  if (libraryError) return span(libraryError, "bad");
+  return loading ? dim("Reading tasks…") : withKeys("[↑↓] move  [←→] tabs  [Tab] other pane");
+}
+
+export function StatusBar({ state }: BarProps): ReactNode {
+  return <Bar state={state} left={status(state)} />;
+}
+
+/** The keys that apply now. Help and the way out keep their place when the others do not all fit. */
+export function Footer({ state }: BarProps): ReactNode {
+  const hints = activeBindings(state).flatMap(({ keys: [key = ""], shown, hint }) => {
+    const words = typeof hint === "function" ? hint(state) : hint;
+    return words ? { key, text: line(keyCap(shown ?? keyName(key)), " ", dim(words)) } : [];
+  });
+  const texts = (keys: string[]): Line[] =>
+    keys.flatMap((key) => hints.filter((hint) => hint.key === key).map(({ text }) => text));
+  const fixed = ["?", "q"];
+  const first = state.focus === "pane" && !state.dialog ? ["n", "enter", "/", "f", "z", "esc"] : [];
+  const others = hints.map(({ key }) => key).filter((key) => !fixed.includes(key) && !first.includes(key));
+  const right = joined(texts(fixed), "  ");
+  return (
+    <Bar
+      state={state}
+      left={fitting(texts([...first, ...others]), state.size.columns - 4 - lineWidth(right), "  ")}
+      right={right}
+    />
+  );
+}

@@ -1,0 +1,48 @@
+import type { ReactNode } from "react";
+import { note } from "../documents/document.js";
+import { changeOf, fraction, scoreBar } from "../documents/score.js";
+import { activeBindings, KEYMAP, keysOf } from "../keymap.js";
+import type { Bench } from "../state/app-state.js";
+import { PANE_MARGIN } from "../state/layout.js";
+import { spinner } from "../text/format.js";
+import { accent, apart, bold, dim, keyCap, type Line, line, span } from "../text/line.js";
+import { blocks } from "../text/wrap.js";
+import type { PaneBox } from "./list-pane.js";
+import { Pane } from "./pane.js";
+
+function condition({ busy, failure, ready, paused }: Bench, now: number): Line {
+  if (busy.length) return line(accent(`${spinner(now)} ${busy.join(", ")}`));
+  if (failure !== undefined) return line(span(ready ? "✗ failed, and held open" : "✗ could not start", "bad"));
+  return line(paused ? span("● paused after failing", "warn") : span("● ready", "good"));
+}
+
+function scoreRows({ grade, earlier, gradeError }: Bench, width: number): Line[] {
+  if (gradeError !== undefined) return [line(span("∅ could not grade", "odd"))];
+  if (!grade) return [];
+  const { score, checkpoints } = grade.result;
+  const rows = checkpoints.map((one, at) => {
+    const change = earlier && changeOf(one, earlier.checkpoints[at]);
+    return apart(line(dim(`${at + 1} `), change || one.title), fraction(one), width);
+  });
+  return [apart(line(bold("Score "), scoreBar(score, Math.min(20, width - 14))), fraction(score), width), ...rows];
+}
+
+export function BenchPane({ state, width, height, bench }: PaneBox & { bench: Bench }): ReactNode {
+  const room = width - PANE_MARGIN;
+  const active = activeBindings({ ...state, dialog: undefined });
+  const actions = (KEYMAP.find(({ title }) => title === "Workbench")?.bindings ?? []).map((binding) => {
+    const keys = keysOf(binding);
+    const help = keys === "q" ? (bench.paused ? "Let the run go on" : "Leave") : binding.help;
+    return active.includes(binding) ? line(keyCap(keys), "  ", help) : line(dim(`${keys}  ${help}`));
+  });
+  const lines = blocks(
+    [line(bold(bench.task.name)), condition(bench, state.now)],
+    actions,
+    scoreRows(bench, room),
+    bench.ready && note("Saving evaluator.py grades again.", room),
+  );
+  const focused = state.focus === "list" && !state.dialog;
+  return (
+    <Pane title={span("Workbench", "accent", "bold")} lines={lines} width={width} height={height} focused={focused} />
+  );
+}
