@@ -1,5 +1,5 @@
 import type { Agent } from "node:http";
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
 import type { ChatLogin } from "../services/chat-accounts.js";
 import { pause } from "../services/health.js";
@@ -38,6 +38,9 @@ const REQUEST_TIMEOUT_MS = 30_000;
 const OUTAGE_MS = 20_000;
 /** Rocket.Chat counts calls by the minute. */
 const RATE_LIMIT_MS = 130_000;
+const POST_ATTEMPTS = 5;
+/** How long the server gets to store a post whose answer was lost. */
+const LANDING_MS = 500;
 
 /** How to reach the chat. A post gets a new connection, since one that fails on a stale one may have arrived. */
 export interface ChatLine {
@@ -50,11 +53,15 @@ export interface ChatLine {
 /** The server understood and said no, as it does when a room has been deleted. */
 export class Refused extends Error {}
 
+/** A post that may or may not have arrived. */
+class Unconfirmed extends ProctorError {}
+
 /** One user's side of Rocket.Chat's REST API. */
 export class ChatClient {
   /** As the server spells it, once logged in. */
   username: string;
   #session: Record<string, string> = {};
+  readonly #posted = new Set<string>();
 
   constructor(
     private readonly line: ChatLine,
@@ -95,7 +102,24 @@ export class ChatClient {
 
   /** Posting in a public channel joins it. */
   async post(to: { roomId: string; tmid?: string } | { channel: string }, text: string): Promise<void> {
-    await this.#call("chat.postMessage", { ...to, text });
+    const answer = await this.#call("chat.postMessage", { ...to, text });
+    this.#posted.add(parse(z.object({ message: Message }), "chat.postMessage", answer).message._id);
+  }
+
+  /** Posts exactly once: after a broken connection, it looks whether the reply arrived before it tries again. */
+  async reply(room: Room, question: Message, text: string): Promise<void> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.post({ roomId: room._id, tmid: question.tmid ?? undefined }, text);
+      } catch (error) {
+        if (!(error instanceof Unconfirmed) || attempt === POST_ATTEMPTS) throw error;
+      }
+      await pause(LANDING_MS, this.line.signal);
+      const arrived = (await this.history(room, question.ts, 0)).find(
+        ({ _id, u, msg }) => u.username === this.username && msg?.trim() === text.trim() && !this.#posted.has(_id),
+      );
+      if (arrived) return void this.#posted.add(arrived._id);
+    }
   }
 
   async #get<T>(path: string, shape: z.ZodType<T>, query: Record<string, string | number | undefined>): Promise<T> {
@@ -134,9 +158,9 @@ export class ChatClient {
         if (waitedMs >= patienceMs) return answer;
       } catch (error) {
         signal.throwIfAborted();
-        if (waitedMs >= OUTAGE_MS || !(repeatable || error instanceof NotConnected)) {
-          throw new ProctorError(`the NPCs cannot reach the chat: ${messageOf(error)}`, { cause: error });
-        }
+        const message = `the NPCs cannot reach the chat: ${messageOf(error)}`;
+        if (!(repeatable || error instanceof NotConnected)) throw new Unconfirmed(message, { cause: error });
+        if (waitedMs >= OUTAGE_MS) throw new ProctorError(message, { cause: error });
       }
       await pause(pauseMs, signal);
     }

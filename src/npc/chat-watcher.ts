@@ -40,28 +40,38 @@ export class ChatWatcher {
   /** Resolves with whether any room had changed. Calls must not overlap. */
   async look(onHeard: (heard: Heard) => void): Promise<boolean> {
     const changed = (await this.#listRooms()).filter((room) => this.#watched(room).version !== versionOf(room));
-    for (const room of changed.sort((a, b) => (a.lm ?? "").localeCompare(b.lm ?? ""))) {
+    const heard: Heard[] = [];
+    for (const room of changed) {
       const watched = this.#watched(room);
       for (const message of await this.#unread(room, watched)) {
-        onHeard({ room, message, members: watched.members, old: Date.parse(message.ts) <= this.#beganAt });
+        heard.push({ room, message, members: watched.members, old: Date.parse(message.ts) <= this.#beganAt });
       }
       watched.version = versionOf(room);
     }
+    // Someone may have been let in, and written to, since their rooms were listed.
+    if (heard.length > 0) await Promise.all(this.clients.map((client) => this.#roomsOf(client)));
+    for (const one of heard.sort((a, b) => a.message.ts.localeCompare(b.message.ts))) onHeard(one);
     return changed.length > 0;
   }
 
   async #listRooms(): Promise<Room[]> {
     const channels = this.clients[0]?.liveliestChannels().catch(noneIfRefused) ?? [];
-    const lists = await Promise.all([channels, ...this.clients.map((client) => this.#roomsOf(client))]);
+    const joined = this.clients.map(async (client) => {
+      const rooms = await this.#roomsOf(client);
+      const times = rooms.map((room) => Date.parse(room._updatedAt));
+      this.#updatedAt.set(client, Math.max(this.#updatedAt.get(client) ?? 0, ...times));
+      return rooms;
+    });
+    const lists = await Promise.all([channels, ...joined]);
     const oldestFirst = lists.flat().sort((a, b) => a._updatedAt.localeCompare(b._updatedAt));
     return [...new Map(oldestFirst.map((room) => [room._id, room])).values()];
   }
 
+  /** Those changed since the last listing. It notes the client as a member of each. */
   async #roomsOf(client: ChatClient): Promise<Room[]> {
     const since = this.#updatedAt.get(client);
     const rooms = await client.rooms(since ? new Date(since - OVERLAP_MS).toISOString() : undefined);
     for (const room of rooms) this.#watched(room).members.add(client);
-    this.#updatedAt.set(client, Math.max(since ?? 0, ...rooms.map((room) => Date.parse(room._updatedAt))));
     return rooms;
   }
 

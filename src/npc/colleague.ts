@@ -78,16 +78,17 @@ export class Colleague {
   }
 
   async #say(text: string, { room, message }: Question): Promise<void> {
+    const to = placeOf(room) ?? message.u.username;
     // A character can take two of the units that Rocket.Chat counts.
     const parts = text.length > LONGEST_MESSAGE ? text.match(new RegExp(`.{1,${LONGEST_MESSAGE / 2}}`, "gsu")) : [text];
     try {
-      for (const part of parts ?? [])
-        await this.client.post({ roomId: room._id, tmid: message.tmid ?? undefined }, part);
-      this.context.emit({ type: "npc-message", from: this.name, to: placeOf(room) ?? message.u.username, text });
+      for (const part of parts ?? []) await this.client.reply(room, message, part);
+      this.context.emit({ type: "npc-message", from: this.name, to, text });
     } catch (error) {
-      // The examinee can delete a channel or lock it, and must not lose its score, even a 0, by that.
-      if (!(error instanceof Refused) || room.t === "d") throw error;
-      this.#notice("warning", `could not reply in ${placeOf(room)}: ${error.message}`);
+      // The examinee can delete a room or lock the NPC out of it. That must not leave the sample unscored.
+      const isLockedOut = error instanceof Refused && (room.t !== "d" || /blocked|invalid-channel/.test(error.message));
+      if (!isLockedOut) throw error;
+      this.#notice("warning", `could not reply to ${to}: ${error.message}`);
     }
   }
 

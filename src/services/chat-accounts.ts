@@ -1,7 +1,8 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
 import type { Sandbox } from "../docker/types.js";
+import { foldPerson } from "../suite/profiles.js";
 import { decodeText } from "../suite/text.js";
 import type { NpcProfile, ServiceDefinition, TaskFolder } from "../suite/types.js";
 
@@ -25,8 +26,7 @@ export function isBuiltinChat({ source }: ServiceDefinition): boolean {
 }
 
 export function sameName(one: string, other: string): boolean {
-  const plain = (name: string): string => name.normalize("NFC").trim().replace(/\s+/g, " ").toLowerCase();
-  return plain(one) === plain(other);
+  return foldPerson(one) === foldPerson(other);
 }
 
 /** Every colleague of the suite and of the task. A login comes from the profile, else the image, else from here. */

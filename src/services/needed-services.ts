@@ -22,17 +22,16 @@ export interface NeededServices {
 export function neededServices(task: TaskFolder, settings: Settings): NeededServices {
   const own = new Set<ServiceDefinition>();
   const shared = new Set<SharedService>();
-  const add = (name: string, dependents: string[]): void => {
+  const add = (name: string, dependent?: string): void => {
     const onStack = settings.serverHostname ? sharedService(name) : undefined;
     if (onStack) return void shared.add(onStack);
     const service = Object.hasOwn(task.suite.services, name) ? task.suite.services[name] : undefined;
-    if (!service) throw undefinedService(task, name, dependents.at(-1));
-    if (dependents.includes(name)) throw circle(task, [...dependents.slice(dependents.indexOf(name)), name]);
+    if (!service) throw undefinedService(task, name, dependent);
     if (own.has(service)) return;
-    for (const dependency of service.dependsOn) add(dependency, [...dependents, name]);
+    for (const dependency of service.dependsOn) add(dependency, name);
     own.add(service);
   };
-  for (const name of task.dependencies) add(name, []);
+  for (const name of task.dependencies) add(name);
   const needed = { own: [...own], shared: [...shared] };
   refuseSharedPorts(task, needed);
   return needed;
@@ -52,14 +51,6 @@ function undefinedService(task: TaskFolder, name: string, dependent: string | un
   return new ProctorError(`nothing defines the service "${name}"${dependent ? `, which "${dependent}" needs` : ""}`, {
     file: dependent ? task.suite.file : dependenciesFile(task),
     fix: sharedService(name) ? `${define} Or use a shared stack, with --server-hostname HOST.` : define,
-    permanent: true,
-  });
-}
-
-function circle(task: TaskFolder, names: string[]): ProctorError {
-  return new ProctorError(`services depend on each other in a circle: ${names.join(" -> ")}`, {
-    file: task.suite.file,
-    fix: "Take one of them out of depends_on.",
     permanent: true,
   });
 }

@@ -12,6 +12,7 @@ export function planServices(task: TaskFolder, settings: Settings): ServicePlan 
   const host = shared.length > 0 ? stackHost(settings.serverHostname ?? "") : "";
   return {
     resources: shared.map(({ name }) => `${host}/${name}`),
+    hostnames: own.map(({ name }) => name),
 
     async build(engine, options) {
       if (own.length === 0) return;

@@ -1,14 +1,11 @@
 import type { Engine, Sandbox, ServiceContainer } from "../docker/types.js";
+import { BUILTIN_PORTS } from "../suite/services.js";
 import type { BuiltinService, ServiceDefinition } from "../suite/types.js";
 import type { Probe } from "./health.js";
 import { exchange, TunnelAgent } from "./http-exchange.js";
 
 /** Pages that need no login, and that no request can change. */
-const BUILTIN_PAGES: Record<BuiltinService, { port: number; path: string }> = {
-  git: { port: 8929, path: "/robots.txt" },
-  files: { port: 8092, path: "/" },
-  chat: { port: 3000, path: "/api/info" },
-};
+const BUILTIN_PAGES: Record<BuiltinService, string> = { git: "/robots.txt", files: "/", chat: "/api/info" };
 
 const PROBE_TIMEOUT_MS = 30_000;
 
@@ -24,7 +21,7 @@ export async function chooseProbe(service: ServiceDefinition, place: Place): Pro
   const { healthcheck, source, ports } = service;
   const { engine, sandbox, container, image } = place;
   if (healthcheck?.test.length) return commandProbe(container, healthcheck.test, healthcheck.timeoutMs);
-  if ("builtin" in source) return pageProbe(sandbox, BUILTIN_PAGES[source.builtin]);
+  if ("builtin" in source) return pageProbe(sandbox, BUILTIN_PORTS[source.builtin], BUILTIN_PAGES[source.builtin]);
   const described = await engine.images.describe(image);
   if (healthcheck !== null && described.healthcheck?.length) {
     return commandProbe(container, described.healthcheck, healthcheck?.timeoutMs);
@@ -43,7 +40,7 @@ function commandProbe(container: ServiceContainer, test: string[], timeoutMs = P
   };
 }
 
-function pageProbe(sandbox: Sandbox, { port, path }: { port: number; path: string }): Probe {
+function pageProbe(sandbox: Sandbox, port: number, path: string): Probe {
   const agent = new TunnelAgent(sandbox, port);
   return async (signal) => {
     const { status } = await exchange({ agent, path, signal, timeoutMs: PROBE_TIMEOUT_MS });

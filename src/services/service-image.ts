@@ -1,6 +1,4 @@
-import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { ProctorError } from "../core/errors.js";
 import type { BuildOptions, Engine, Image } from "../docker/types.js";
 import { shipped } from "../installation.js";
 import { readText } from "../suite/text.js";
@@ -15,12 +13,5 @@ export async function serviceImage(engine: Engine, service: ServiceDefinition, o
     return engine.images.build({ name: `builtin-${source.builtin}`, dir }, options);
   }
   const dockerfile = resolve(source.build, source.dockerfile ?? "Dockerfile");
-  if (!existsSync(dockerfile)) {
-    throw new ProctorError(`the service "${name}" has no Dockerfile`, {
-      file: dockerfile,
-      fix: 'Write that file, or correct "build" in suite.yml.',
-      permanent: true,
-    });
-  }
   return engine.images.build({ name: `service-${name}`, dir: source.build, dockerfile: readText(dockerfile) }, options);
 }

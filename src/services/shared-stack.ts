@@ -1,5 +1,6 @@
 import { connect } from "node:net";
-import { type Duplex, pipeline } from "node:stream";
+import type { Duplex } from "node:stream";
+import { join } from "../docker/tunnel.js";
 import type { OpenPort, Sandbox } from "../docker/types.js";
 import type { Settings } from "../settings/table.js";
 import type { SharedService } from "./needed-services.js";
@@ -53,7 +54,7 @@ async function relay(sandbox: Sandbox, host: string, port: number): Promise<Open
     // The oldest gives way, so that idle connections cannot lock the evaluator out.
     if (open.size > MOST_CONNECTIONS) open.values().next().value?.destroy();
     outside.on("close", () => open.delete(outside));
-    pipeline(inside, outside, inside, () => {});
+    join(inside, outside);
   });
   return {
     port,

@@ -19,6 +19,8 @@ export interface RunningServices {
 export interface ServicePlan {
   /** What no other sample may use meanwhile. Empty unless services are shared. */
   resources: string[];
+  /** Names to map to the sandbox's loopback, so that services find each other as they do in Compose. */
+  hostnames: string[];
   /** Cheap when repeated. */
   build(engine: Engine, options: BuildOptions): Promise<void>;
   /** Resolves when every service is healthy. If it fails, it leaves nothing running. */

@@ -95,7 +95,9 @@ def list_roles(call: Call) -> Json:
 def users_in_role(call: Call) -> Json:
     if not call.user.is_admin:
         raise Refusal("Not allowed", "error-not-allowed")
-    role, room_id = call.required("role"), call.text("roomId")
+    role, room_id = call.text("role"), call.text("roomId")
+    if not role:
+        raise Refusal('Query param "role" is required', "error-param-not-provided")
     if role not in (known["_id"] for known in list_roles(call)["roles"]):
         raise Refusal("Invalid role", "error-invalid-roleId")
     rooms = [room for room in call.workspace.rooms.values() if room_id in ("", room.id)]
