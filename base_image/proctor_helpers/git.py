@@ -31,7 +31,9 @@ class GitRepository:
     def __init__(self, name: str) -> None:
         self.url = f"{GITLAB_BASEURL}/{name.removesuffix('.git')}.git"
         self._folder = scratch_folder(0o700)
-        self._git("-c", f"http.curloptResolve={_server_address()}", "clone", "--quiet", "--bare", "--template=", self.url, ".")
+        self._git(
+            "-c", f"http.curloptResolve={_server_address()}", "clone", "--quiet", "--bare", "--template=", self.url, "."
+        )
 
     def branches(self) -> list[str]:
         return self._refs("refs/heads")

@@ -17,7 +17,9 @@ IMAGE_PNG = "image/png"
 IMAGE_SIGNATURES = {IMAGE_JPEG: b"\xff\xd8\xff", IMAGE_PNG: b"\x89PNG\r\n\x1a\n"}
 
 # The relay retries a busy provider while this request waits.
-TIMEOUT_SECONDS = 600
+TIMEOUT_SECONDS = 3600
+# Without a limit, an agent could write more than the model can read, and its 0 would become a fault of the judge.
+MATERIAL_BYTES = 200_000
 
 BRIEF = """\
 You are marking an exam. Decide whether the candidate's material shows this statement to be true:
@@ -64,7 +66,7 @@ def evaluate_with_llm(
 
     mark = os.urandom(16).hex()
     guidance = f"\n{additional_prompt}\n" if additional_prompt else ""
-    material = f"<material-{mark}>\n{content or ''}\n</material-{mark}>"
+    material = f"<material-{mark}>\n{_shortened(str(content or ''))}\n</material-{mark}>"
     messages = [
         {"role": "system", "content": BRIEF.format(predicate=predicate, guidance=guidance, mark=mark)},
         {"role": "user", "content": [{"type": "text", "text": material}, picture] if picture else material},
@@ -77,6 +79,13 @@ def evaluate_with_llm(
     if verdict is None:
         raise ServiceError(f"the judge was asked twice and gave no clear verdict: {reply[-300:]!r}")
     return verdict
+
+
+def _shortened(text: str) -> str:
+    data, half = text.encode(errors="replace"), MATERIAL_BYTES // 2
+    if len(data) > MATERIAL_BYTES:
+        data = b"%b\n[%d bytes are left out here]\n%b" % (data[:half], len(data) - MATERIAL_BYTES, data[-half:])
+    return data.decode(errors="ignore")
 
 
 def _picture(path: str) -> dict[str, Any] | None:
