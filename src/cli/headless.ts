@@ -7,7 +7,7 @@ import {
   sampleKey,
 } from "../core/events.js";
 import { plainText } from "../core/terminal-text.js";
-import { counted, duration, oneLine, taskLabel, whole } from "../results/figures.js";
+import { counted, duration, harmlessInLogs, oneLine, taskLabel, whole } from "../results/figures.js";
 import { OUTCOME_TONES, outcomeOf, scoreText } from "../results/outcome.js";
 import { type Paint, painter, wantsColor } from "../results/paint.js";
 import { detailLines, SampleNarrator } from "./headless-sample.js";
@@ -27,8 +27,7 @@ export function headlessPrinter({ verbose = false, stream = process.stdout }: He
   const printer = new Printer(verbose, painter(wantsColor(stream)));
   return (event) => {
     const lines = printer.linesFor(event);
-    // The Actions runner obeys "::" at the start of a line and "##[" anywhere in it.
-    if (lines.length > 0) stream.write(`${lines.join("\n").replaceAll("##[", "## [")}\n`);
+    if (lines.length > 0) stream.write(`${harmlessInLogs(lines.join("\n"))}\n`);
   };
 }
 

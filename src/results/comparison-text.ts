@@ -1,5 +1,5 @@
 import { type CheckpointChange, type Comparison, differs, type Pair } from "./comparison.js";
-import { counted, listed, oneLine, percent, points, whole } from "./figures.js";
+import { counted, harmlessInLogs, listed, oneLine, percent, points, whole } from "./figures.js";
 import { painter } from "./paint.js";
 import { FEWEST_DECISIVE_TASKS, type PairedTest } from "./statistics/paired-test.js";
 import { type Cell, type Table, tableLines } from "./table.js";
@@ -34,7 +34,7 @@ export function comparisonText(comparison: Comparison, options: { color: boolean
     ...cautions.map((caution) => paint("yellow", oneLine(caution))),
     paint("bold", verdictOn(comparison)),
   ];
-  return `${blocks.join("\n\n")}\n`;
+  return `${harmlessInLogs(blocks.join("\n\n"))}\n`;
 }
 
 function verdictOn({ partial, tasks }: Comparison): string {

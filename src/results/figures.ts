@@ -8,6 +8,11 @@ export function oneLine(text: string, longest = Number.POSITIVE_INFINITY): strin
   return line.length > longest ? `${line.slice(0, longest - 1).replace(/[\ud800-\udbff]$/, "")}…` : line;
 }
 
+/** GitHub's runner takes a command from a line of a log that starts with "::" or holds "##[". */
+export function harmlessInLogs(lines: string): string {
+  return lines.replace(/^([^\S\n]*:):/gm, "$1 :").replaceAll("##[", "## [");
+}
+
 /** Only all is 100% and only nothing is 0%, however close the rest comes. */
 export function percent(share: number): string {
   const rounded = share > 1e-9 && share < 1 - 1e-9 ? Math.min(Math.max(share, 0.001), 0.999) : share;

@@ -1,7 +1,7 @@
 import type { SampleRecord } from "../core/events.js";
 import { headline, isUnscored, scoreOf } from "../core/score.js";
 import { addUsage, MODEL_ROLES, totalTokens, type Usage } from "../core/usage.js";
-import { counted, dollars, duration, oneLine, percent, taskLabel, whole } from "./figures.js";
+import { counted, dollars, duration, harmlessInLogs, oneLine, percent, taskLabel, whole } from "./figures.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { noteOn, OUTCOME_TONES, type Outcome, outcomeOf, scoreText } from "./outcome.js";
 import { type Paint, painter } from "./paint.js";
@@ -25,7 +25,7 @@ export function scoreTable(records: SampleRecord[], options: { color: boolean; w
     "",
     ...[...agents].map(([agent, own]) => `${paint("bold", oneLine(agent))}: ${summaryLine(own, paint)}`),
   ];
-  return `${lines.join("\n")}\n`;
+  return `${harmlessInLogs(lines.join("\n"))}\n`;
 }
 
 /** All of them, in order, if they are at most `most`. Otherwise the `fewer` worst. */

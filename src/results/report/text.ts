@@ -1,4 +1,4 @@
-import { oneLine } from "../figures.js";
+import { harmlessInLogs, oneLine } from "../figures.js";
 import { painter } from "../paint.js";
 import { sampleTable } from "../score-table.js";
 import { type Table, tableLines } from "../table.js";
@@ -23,5 +23,5 @@ export const textReport: Format = (report, { color, width }) => {
     block(overviewTable(report), "Overall (unscored samples count as 0)"),
     ...cautionsOf(report).map((caution) => paint("yellow", oneLine(caution))),
   ];
-  return `${blocks.join("\n\n")}\n`;
+  return `${harmlessInLogs(blocks.join("\n\n"))}\n`;
 };
