@@ -13,7 +13,7 @@ export interface MarkdownLine {
 const LONGEST_LINE = 1000;
 
 function classify(raw: string, number: number, next = ""): MarkdownLine {
-  const line = raw.slice(0, LONGEST_LINE).replace(/\*\*|__|[\u200b\ufeff]/g, "");
+  const line = raw.slice(0, LONGEST_LINE).replace(/(`[^`]*`)|\*\*|__(?!\w*\.\w)|[\u200b\ufeff]/g, "$1");
   const text = line.trim().replace(/\s+/g, " ");
   const depth = line.length - line.trimStart().length;
   const hashes = /^#{1,6}(?!#)/.exec(text)?.[0].length;

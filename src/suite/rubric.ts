@@ -21,6 +21,7 @@ const STATED_TOTAL = [
   new RegExp(`${POINTS},? (?:in total|total|in all|altogether|overall)`, "i"),
   new RegExp(String.raw`\btotal(?: checkpoints?| score)?(?: of| is| worth)?:? ${POINTS}`, "i"),
   new RegExp(String.raw`\btotal(?: number of)?(?: ${UNIT}| score)?(?: ?[:=]| is| are) ?${AMOUNT}\b(?! check)`, "i"),
+  new RegExp(String.raw`^(?:total|checkpoints|rubric):? [([]${POINTS}`, "i"),
   new RegExp(String.raw`\btask (?:has|is worth) ${POINTS}`, "i"),
 ];
 

@@ -54,7 +54,15 @@ export const profileSchema = closedMap({
 });
 
 const level = z.literal(["off", "warning", "error", false]).transform((given) => given || ("off" as const));
-const switchable = (Object.keys(RULES) as Rule[]).filter((rule) => !FIXED_RULES.includes(rule));
+const fixedLevel = z
+  .unknown()
+  .transform((_, context) =>
+    reject(context, "cannot be switched", "Remove it: this rule says that a file was not read."),
+  )
+  .meta({ not: {} });
+const levels = (Object.keys(RULES) as Rule[]).map(
+  (rule) => [rule, (FIXED_RULES.includes(rule) ? fixedLevel : level).optional()] as const,
+);
 
 export const serviceName = z
   .string()
@@ -73,7 +81,7 @@ export const suiteShape = {
     .union([z.array(profileSchema), filledText])
     .nullish()
     .describe("The colleagues' profiles, or the path of a JSON list of them."),
-  rules: closedMap(Object.fromEntries(switchable.map((rule) => [rule, level.optional()])))
+  rules: closedMap(Object.fromEntries(levels))
     .nullish()
     .describe("Switches rules of `proctor validate` off, or changes their severity."),
   grading: closedMap({

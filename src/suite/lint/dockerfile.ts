@@ -36,10 +36,16 @@ function lintBase(text: string, baseImage: string | undefined, report: Report): 
   return image;
 }
 
+/** The parser's own reading of the JSON form loses the spaces in names. */
 function operandsOf(instruction: JSONInstruction): string[] {
-  const strings = instruction.getClosingBracket() ? instruction.getJSONStrings() : [];
-  const words = strings.length > 0 ? strings : instruction.getArguments();
-  return words.map((word) => word.getValue()).map((word) => shellWords(word)?.join(" ") ?? word);
+  const words = instruction.getArguments().map((word) => word.getValue());
+  try {
+    const list: unknown = JSON.parse(instruction.getArgumentsContent()?.replace(/\\[ \t]*\n/g, "") ?? "");
+    if (Array.isArray(list)) return list.map(String);
+  } catch {
+    // As in Docker, what is not JSON is words.
+  }
+  return words.map((word) => shellWords(word)?.join(" ") ?? word);
 }
 
 /** Undefined if a variable's value is not in the file. */

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { type Document, isCollection, isMap, isSeq, parseDocument, stringify } from "yaml";
+import { type Document, isCollection, isMap, isNode, isSeq, parseDocument, stringify } from "yaml";
 
 const STYLE = { lineWidth: 0, flowCollectionPadding: false };
 
@@ -16,7 +16,8 @@ function add(document: Document, { path, content }: Addition): void {
   else if (path.length === 0) document.contents = document.createNode(content);
   else {
     if (!isCollection(document.contents)) document.contents = document.createNode({});
-    document.setIn(path, document.createNode(content));
+    const commentBefore = isNode(node) ? (node.comment ?? node.commentBefore) : undefined;
+    document.setIn(path, Object.assign(document.createNode(content), { commentBefore }));
   }
 }
 
