@@ -20,6 +20,8 @@ export interface Binding {
   help?: string;
   /** Its word in the footer, if it belongs there. */
   hint?: string | ((state: AppState) => string | false);
+  /** Its word in the line above the footer, which teaches how to get about. */
+  guide?: string;
   when?: When;
   run(app: Application, key: string): unknown;
 }
@@ -132,17 +134,17 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["v"], hint: "validate", help: "Validate the marked, or all", when: hasTasks, run: act.validate },
     { keys: ["S"], hint: (state) => state.tasks.length > 1 && "sort", help: "Sort: name, score, points, problems", run: act.nextSort },
     { keys: ["c"], hint: "create a task", help: "Create a task", when: inTasks, run: act.createTask },
-    { keys: ["i"], help: "Say how to get an engine, if none answers", when: ({ engine }) => engine.status === "missing", run: (app) => app.explainEngine() },
+    { keys: ["i"], help: "How to get an engine, if none answers", when: ({ engine }) => engine.status === "missing", run: (app) => app.explainEngine() },
   ] },
   { title: "Moving about", when: ({ dialog }) => !dialog, bindings: [
-    { keys: ["up", "down", "k", "j"], help: "Move or scroll", run: move },
+    { keys: ["up", "down", "k", "j"], guide: "move", help: "Move or scroll", run: move },
     { keys: Object.keys(PAGES), shown: "PgUp PgDn", help: "By the page; also Ctrl-B, F, U, D", run: move },
     { keys: ["home", "end", "g", "G"], help: "To the top; to the end, and follow it", run: move },
     { keys: ["K", "J"], help: "Scroll the right pane from the list", run: change((state, key) => scrollPane(state, key === "K" ? -3 : 3)) },
-    { keys: ["left", "right", "h", "l", "[", "]"], help: "Previous or next tab", when: hasTabs, run: change((state, key) => stepTab(state, ["left", "h", "["].includes(key) ? -1 : 1)) },
+    { keys: ["left", "right", "h", "l", "[", "]"], guide: "tabs", help: "Previous or next tab", when: hasTabs, run: change((state, key) => stepTab(state, ["left", "h", "["].includes(key) ? -1 : 1)) },
     { keys: [..."123456"], shown: "1-6", help: "That tab", when: hasTabs, run: change((state, key) => showTab(tabsOf(state)[Number(key) - 1])) },
     { keys: ["enter"], hint: "open", help: "Open a problem or a past run", when: hasItems, run: act.openItem },
-    { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", help: "Go to the other pane", run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
+    { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", guide: "other pane", help: "Go to the other pane", run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
     { keys: ["n", "N"], shown: "n N", hint: "next, previous", help: "Next or previous match", when: ({ search }) => search, run: change((state, key) => nextMatch(state, key === "n" ? 1 : -1)) },
     { keys: ["/"], hint: "search", help: "Search the right pane, when in it", when: (state) => !inList(state), run: act.askSearch },
     { keys: ["f"], hint: ({ unfolded }) => (unfolded ? "fold" : "unfold"), help: "Unfold or fold long output", when: (state) => activeTab(state) === "session" && subjectOf(state).sample, run: change(({ unfolded }) => ({ unfolded: !unfolded, scroll: undefined })) },

@@ -1,3 +1,4 @@
+import { plainText } from "../../core/terminal-text.js";
 import type { Sample } from "../state/sample.js";
 import { dim, joined, keyCap, type Line, line } from "../text/line.js";
 import { wrap } from "../text/wrap.js";
@@ -27,7 +28,9 @@ export interface Document {
 /** Text in which each `[k]` is a key to press. */
 export function withKeys(text: string, muted = true): Line {
   return joined(
-    text.split(/\[(.+?)\]/).map((piece, index) => (index % 2 ? keyCap(piece) : muted ? dim(piece) : line(piece))),
+    plainText(text)
+      .split(/\[([a-zA-Z]|Esc|Ctrl-C|↑↓|←→)\]/)
+      .map((piece, index) => (index % 2 ? keyCap(piece) : muted ? dim(piece) : line(piece))),
     "",
   );
 }

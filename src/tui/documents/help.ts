@@ -1,7 +1,7 @@
 import { KEYMAP, keysOf } from "../keymap.js";
 import { PANE_MARGIN } from "../state/layout.js";
 import { memoized } from "../state/memo.js";
-import { dim, fit, keyCap, type Line, line, span } from "../text/line.js";
+import { cell, dim, keyCap, type Line, line, span } from "../text/line.js";
 import { blocks, wrap } from "../text/wrap.js";
 import { heading } from "./session.js";
 import { IMAGE_MARKS } from "./task.js";
@@ -32,7 +32,7 @@ export const helpRows = memoized((columns: number): Line[] => {
   const width = sideBySide ? COLUMN_WIDTH : room;
   const section = (title: string, rows: [Line, string][]): Line[] => [
     heading(title, width),
-    ...rows.flatMap(([keys, help]) => wrap(help, width, { first: fit(keys, KEYS_WIDTH) })),
+    ...rows.flatMap(([keys, help]) => wrap(help, width, { first: cell(keys, KEYS_WIDTH) })),
   ];
   const [tasks, moving, bench, anywhere] = documentedKeys().map(({ title, rows }) =>
     section(
@@ -44,6 +44,6 @@ export const helpRows = memoized((columns: number): Line[] => {
   if (!sideBySide) return blocks(tasks, moving, bench, anywhere, legend);
   const [left, right] = [blocks(tasks, bench), blocks(moving, anywhere, legend)];
   return Array.from({ length: Math.max(left.length, right.length) }, (_, at) =>
-    line(fit(left[at], width + GAP), right[at]),
+    line(cell(left[at], width + GAP), right[at]),
   );
 });

@@ -8,7 +8,7 @@ import {
 } from "../../core/score.js";
 import type { Outcome } from "../state/sample.js";
 import { points } from "../text/format.js";
-import { bold, dim, fit, type Line, line, type Span, type Style, spaces, span } from "../text/line.js";
+import { bold, cell, dim, type Line, line, type Span, type Style, spaces, span } from "../text/line.js";
 import { blocks, paragraph, wrap } from "../text/wrap.js";
 
 export function toneOf({ result, total }: Score): Style {
@@ -65,7 +65,7 @@ export function gradeRows(result: ExamResult, width: number, earlier?: ExamResul
   const { score, checkpoints, bonus, tampering, wrecked } = result;
   const barWidth = width >= 80 ? 20 : width >= 56 ? 12 : 6;
   const column = Math.max(...[score, ...checkpoints].map((one) => fraction(one).text.length));
-  const lead = (one: Score): Line => line(scoreBar(one, barWidth), " ", fit(fraction(one), column, "right"), "  ");
+  const lead = (one: Score): Line => line(scoreBar(one, barWidth), " ", cell(fraction(one), column, "right"), "  ");
   const indent = spaces(barWidth + column + 3);
   const rows = checkpoints.flatMap((one, at) => {
     const change = earlier && changeOf(one, earlier.checkpoints[at]);
@@ -79,7 +79,7 @@ export function gradeRows(result: ExamResult, width: number, earlier?: ExamResul
   });
   if (bonus) {
     const gain = span(`${bonus.points < 0 ? "" : "+"}${points(bonus.points)}`, "accent");
-    const first = line(fit(gain, barWidth + column + 1, "right"), "  ");
+    const first = line(cell(gain, barWidth + column + 1, "right"), "  ");
     rows.push(
       ...wrap(line("Bonus ", dim(bonus.strategy.replace(/^bonus_/, "").replaceAll("_", " "))), width, { first }),
     );

@@ -4,7 +4,7 @@ import type { RunState } from "../state/run.js";
 import type { Sample } from "../state/sample.js";
 import { meansOf } from "../state/selection.js";
 import { counted, duration, percent, shortPath, spending } from "../text/format.js";
-import { bold, dim, fit, type Line, line, lineWidth, span } from "../text/line.js";
+import { bold, cell, dim, type Line, line, lineWidth, span } from "../text/line.js";
 import { blocks, flow, paragraph, wrap } from "../text/wrap.js";
 import type { Document } from "./document.js";
 import { bar, scoreBar, verdict } from "./score.js";
@@ -27,9 +27,9 @@ function meansRows(finished: Sample[], width: number): Line[] {
   const { full, partial, unscored, samples, scored } = meansOf(finished);
   const mean = (name: string, share: number): Line =>
     line(
-      fit(name, 8),
+      cell(name, 8),
       bar(share, Math.min(40, width - 13), share === 1 ? "good" : "accent"),
-      fit(bold(percent(share)), 5, "right"),
+      cell(bold(percent(share)), 5, "right"),
     );
   const missing = `∅ ${unscored} of ${samples} unscored${scored ? ", counted as 0" : ""}`;
   return [
@@ -57,7 +57,7 @@ const resultRows = memoized(
       const score = outcome && scoreOf(outcome);
       const cause = outcome?.error && !outcome.cancelled && dim(`  ${outcome.error.slice(0, width)}`);
       return line(
-        fit(name, nameWidth),
+        cell(name, nameWidth),
         " ",
         score && line(scoreBar(score, barWidth), " "),
         outcome && verdict(outcome),

@@ -17,7 +17,7 @@ export interface Layout {
 }
 
 export function layoutOf({ size: { columns, rows }, focus, zoomed, bench }: AppState): Layout {
-  const share = bench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(35, columns * 0.37));
+  const share = bench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(38, columns * 0.38));
   const alone = zoomed || columns < NARROWEST_SPLIT;
   const listWidth = alone ? (focus === "list" ? columns : 0) : Math.round(share);
   const paneWidth = columns - listWidth;

@@ -70,7 +70,7 @@ export function truncate(source: Line, width: number): Line {
 }
 
 /** Exactly `width` columns. */
-export function fit(part: Part, width: number, align: "left" | "right" = "left"): Line {
+export function cell(part: Part, width: number, align: "left" | "right" = "left"): Line {
   const kept = truncate(line(part), width);
   const padding = spaces(width - lineWidth(kept));
   return align === "left" ? [...kept, padding] : [padding, ...kept];
@@ -79,12 +79,12 @@ export function fit(part: Part, width: number, align: "left" | "right" = "left")
 /** `right` at the right edge, and as much of `left` as fits before it. */
 export function apart(left: Part, right: Part, width: number): Line {
   const end = truncate(line(right), width);
-  return end.length ? line(fit(left, width - lineWidth(end) - 1), " ", end) : truncate(line(left), width);
+  return end.length ? line(cell(left, width - lineWidth(end) - 1), " ", end) : truncate(line(left), width);
 }
 
 /** The row under the cursor, as one solid bar: colours would turn into blotches when inverted. */
 export function selected(source: Line, width: number): Line {
-  return [span(textOf(fit(source, width)), "inverse")];
+  return [span(textOf(cell(source, width)), "inverse")];
 }
 
 export function patternOf(query: string): RegExp {

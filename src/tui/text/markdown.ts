@@ -3,8 +3,8 @@ import { plainText } from "../../core/terminal-text.js";
 import {
   accent,
   BLANK,
+  cell,
   dim,
-  fit,
   joined,
   type Line,
   line,
@@ -78,7 +78,7 @@ function table({ header, rows, align }: Tokens.Table, width: number): Line[] {
     const wrapped = widths.map((columnWidth, column) => wrap(row[column], columnWidth));
     return Array.from({ length: Math.max(...wrapped.map(({ length }) => length)) }, (_, at) =>
       joined(
-        widths.map((one, column) => fit(wrapped[column]?.[at], one, align[column] === "right" ? "right" : "left")),
+        widths.map((one, column) => cell(wrapped[column]?.[at], one, align[column] === "right" ? "right" : "left")),
         dim(" │ "),
       ),
     );

@@ -67,12 +67,22 @@ const ENDINGS = {
   stopped: span("✗ Run stopped.", "bad", "bold"),
 };
 
-function status({ toast, run, list, bench, engine, loading, libraryError, paused, now }: AppState): Part {
+function guide(state: AppState): Line {
+  const hints = activeBindings(state).map(({ keys, guide: words }) => {
+    const arrows = keys.map(keyName).filter((name) => /[←-↓]/.test(name));
+    return words && line(keyCap(arrows.join("") || keyName(keys[0] ?? "")), " ", dim(words));
+  });
+  return joined(hints, "  ");
+}
+
+function status(state: AppState): Part {
+  const { toast, run, list, bench, engine, loading, libraryError, paused, now } = state;
   if (toast) return line(span("● ", toast.tone), withKeys(toast.text.replace(/\n\s*/g, " "), false));
   if (bench)
     return (
       bench.paused && withKeys(`${counted(paused.length, "sample")} paused. [q] lets this one end and the run go on.`)
     );
+  if (state.dialog) return false;
   if (run?.ended && list === "samples") {
     return line(ENDINGS[run.ended.ending], withKeys(" [↑↓] browse the samples, [←→] their tabs, [q] leaves.", false));
   }
@@ -84,7 +94,7 @@ function status({ toast, run, list, bench, engine, loading, libraryError, paused
   }
   if (run && !run.ended && run.agents.length === 0) return dim(`${spinner(now)} Starting the run…`);
   if (libraryError) return span(libraryError, "bad");
-  return loading ? dim("Reading tasks…") : withKeys("[↑↓] move  [←→] tabs  [Tab] other pane");
+  return loading ? dim("Reading tasks…") : guide(state);
 }
 
 export function StatusBar({ state }: BarProps): ReactNode {

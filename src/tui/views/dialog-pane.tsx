@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import { helpRows } from "../documents/help.js";
 import type { Dialog, Field } from "../state/dialog.js";
 import { clamp, PANE_MARGIN, windowTop } from "../state/layout.js";
-import { dim, fit, type Line, line, selected, span } from "../text/line.js";
+import { cell, dim, type Line, line, selected, span } from "../text/line.js";
 import { clustersOf, widthOf } from "../text/width.js";
 import { paragraph } from "../text/wrap.js";
 import { Pane } from "./pane.js";
@@ -32,7 +32,7 @@ export function dialogRows(dialog: Dialog, columns: number, most: number): Line[
       const labelWidth = Math.min(width, Math.max(...dialog.items.map(({ label }) => widthOf(label))) + 3);
       const top = windowTop(dialog.cursor, dialog.items.length, most);
       return dialog.items.slice(top, top + most).map(({ label, detail = "" }, at) => {
-        const row = line(fit(label, labelWidth), detail && span(detail, "accent"));
+        const row = line(cell(label, labelWidth), detail && span(detail, "accent"));
         return top + at === dialog.cursor ? selected(row, width) : row;
       });
     }

@@ -13,11 +13,12 @@ import {
   accent,
   apart,
   bold,
+  cell,
   dim,
-  fit,
   joined,
   type Line,
   line,
+  lineWidth,
   type Part,
   selected,
   span,
@@ -30,6 +31,9 @@ export interface PaneBox {
   width: number;
   height: number;
 }
+
+/** From this width on, services are spelled out and scores get bars. */
+const WIDE = 62;
 
 /** The live phase, or the score. */
 function statusOf(sample: Sample | undefined, { paused, run }: AppState): Line {
@@ -48,20 +52,16 @@ function markOf({ outcome, startedAt }: Sample, now: number): Part {
   return score.result > 0 ? span("◑", "warn") : span("✗", "bad");
 }
 
-/** The columns right of a task's name. With little room, services shrink to their initials. */
-function taskColumns(cells: [services: Part, points: Part, image: Part, status: Part], width: number): Line {
-  const wide = width >= 56;
+type Cells = [services: Part, points: Part, image: Part, status: Part];
+
+/** The columns right of a task's name. With little room, a long status takes the place of the others. */
+function taskColumns(cells: Cells, width: number): Line {
   const [services, total, image, status] = cells;
-  const gap = wide ? "  " : " ";
-  return joined(
-    [
-      fit(services, wide ? 16 : 3),
-      fit(total, wide ? 3 : 2, "right"),
-      fit(image, wide ? 5 : 1),
-      fit(status, wide ? 9 : 8, "right"),
-    ],
-    gap,
-  );
+  if (width >= WIDE) {
+    return joined([cell(services, 15), cell(total, 3, "right"), cell(image, 5), cell(status, 9, "right")], "  ");
+  }
+  if (lineWidth(line(status)) > 5) return line(status);
+  return joined([cell(services, 3), cell(total, 2, "right"), cell(image, 1), cell(status, 5, "right")], " ");
 }
 
 function taskRow(entry: TaskEntry, state: AppState, width: number): Line {
@@ -73,7 +73,7 @@ function taskRow(entry: TaskEntry, state: AppState, width: number): Line {
   const queued = state.queued.includes(path) && !runs && dim("queued");
   if (!folder) return apart(title, queued || dim(kind === "folder" ? "" : kind), width);
   const services =
-    width >= 56 ? folder.dependencies.join(" ") : folder.dependencies.map(([initial]) => initial).join("");
+    width >= WIDE ? folder.dependencies.join(" ") : folder.dependencies.map(([initial]) => initial).join("");
   const image = state.images.get(path);
   const cells = taskColumns(
     [dim(services), points(folder.points), image && IMAGE_MARKS[image].mark, queued || statusOf(sample, state)],
@@ -87,8 +87,8 @@ function sampleRow(sample: Sample, run: RunState, state: AppState, width: number
   const score = outcome && scoreOf(outcome);
   const time = startedAt !== undefined && dim(duration((outcome?.finishedAt ?? state.now) - startedAt));
   const status = statusOf(sample, state);
-  const wide = line(fit(time, 6, "right"), "  ", fit(score && scoreBar(score, 10), 10), fit(status, 10, "right"));
-  return apart(line(markOf(sample, state.now), " ", sampleName(sample, run)), width >= 56 ? wide : status, width);
+  const wide = line(cell(time, 6, "right"), "  ", cell(score && scoreBar(score, 10), 10), cell(status, 10, "right"));
+  return apart(line(markOf(sample, state.now), " ", sampleName(sample, run)), width >= WIDE ? wide : status, width);
 }
 
 /** The tasks whose rows are on the screen. */
@@ -102,7 +102,7 @@ function listRows({ state, width, height }: PaneBox): { lines: Line[]; count: nu
   const { run, list, focus } = state;
   const cursor = cursorOf(state);
   const withCursor = (row: Line, at: number): Line =>
-    at !== cursor ? row : focus === "list" ? selected(row, width) : styled(fit(row, width), "bold", "underline");
+    at !== cursor ? row : focus === "list" ? selected(row, width) : styled(cell(row, width), "bold", "underline");
   if (list === "samples" && run) {
     const samples = visibleSamples(state);
     const top = windowTop(cursor - 1, samples.length, height - 1);
@@ -113,7 +113,7 @@ function listRows({ state, width, height }: PaneBox): { lines: Line[]; count: nu
   }
   const count = visibleTasks(state).length;
   const top = windowTop(cursor, count, height - 1);
-  const wide = width >= 56;
+  const wide = width >= WIDE;
   const header = apart(
     "  task",
     taskColumns([wide ? "services" : "svc", wide ? "pts" : "pt", wide && "image", "score"], width),

@@ -1,7 +1,7 @@
 import { Box, Text } from "ink";
 import { createContext, type ReactNode, useContext, useLayoutEffect, useState } from "react";
 import { toAnsi } from "../text/ansi.js";
-import { BLANK, fit, type Line, textOf } from "../text/line.js";
+import { BLANK, cell, type Line, textOf } from "../text/line.js";
 import { isNarrow } from "../text/width.js";
 
 const FIRST_MARKER = 0xe000;
@@ -39,7 +39,7 @@ export class Slots {
         const { lines = [], width = 1 } = this.#slots.get(marker) ?? {};
         const index = used.get(marker) ?? 0;
         used.set(marker, index + 1);
-        const text = fit(lines[index] ?? BLANK, width);
+        const text = cell(lines[index] ?? BLANK, width);
         // Terminals disagree on how wide some emoji are. Going on at a stated column keeps the borders straight.
         const realign = isNarrow(textOf(text)) ? "" : `\x1b[${widthOf(row.slice(0, at)) + width + 1}G`;
         return (realign && `\x1b[${width}X`) + toAnsi(text) + realign + space.slice(width - 1);
