@@ -1,6 +1,7 @@
 """Grades the container it runs in, for an agent of your own. Proctor does not call this script."""
 
 import argparse
+import codecs
 import json
 import os
 import sys
@@ -18,9 +19,11 @@ Copy it in once the agent is done: docker cp TASK/evaluator.py CONTAINER:{EVALUA
 
 def read_trajectory(path: str | None) -> str:
     try:
-        return Path(path).read_text(encoding="utf-8", errors="replace") if path else ""
+        data = Path(path).read_bytes() if path else b""
     except OSError as error:
         sys.exit(f"eval.py: cannot read the trajectory {path}: {error.strerror}. Mend or drop --trajectory_path.")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
 
 def grade(trajectory: str) -> Result:

@@ -34,6 +34,10 @@ run_hook() {
   local interpreter=$1 hook=/utils/$2
   [ -f "$hook" ] || return 0
   echo "init.sh: running $2"
+  # Bash cannot read a byte-order mark or Windows line ends.
+  if [ "$interpreter" = bash ] && grep -q $'\r$\|^\xef\xbb\xbf' "$hook"; then
+    sed -i $'s/\r$//; 1s/^\xef\xbb\xbf//' "$hook"
+  fi
   "$interpreter" "$hook" || fail "$2 failed with exit code $?" $?
 }
 

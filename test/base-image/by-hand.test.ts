@@ -9,6 +9,7 @@ const noteOf = (hook) =>
 
 const files = taskFiles("task", {
   ...Object.fromEntries(HOOKS.map((hook) => [hook, noteOf(hook)])),
+  "post_init.sh": "\ufeffecho post_init.sh >> order\r\n",
   "dependencies.yml": "- chat\n",
   "evaluator.py": evaluatorOf('return "the wiki" in trajectory'),
 });
@@ -60,6 +61,8 @@ describe("a task image, used with another framework", { shuffle: false }, () => 
       checkpoints: [{ total: 1, result: 1 }],
       final_score: { total: 1, result: 1 },
     });
+    await bash("echo 'read the wiki' | iconv -t UTF-16 > /tmp/steps");
+    expect((await grade("--trajectory_path steps --result_path out/r.json")).final_score.result).toBe(1);
     expect((await grade("--result_path out/r.json")).final_score.result).toBe(0);
     expect(await value('run_submission(["cat", "/utils/evaluator.py"]).stdout')).toBe("");
   });

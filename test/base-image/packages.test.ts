@@ -39,7 +39,7 @@ describe("installing packages", { shuffle: false }, () => {
   beforeAll(() => succeeds(LOCAL_APT_SOURCE));
 
   test("install-packages fetches nothing when nothing is missing", async () => {
-    expect(await succeeds("printf 'git # why\\r\\n\\njq' > list.txt; install-packages list.txt curl")).toBe("");
+    expect(await succeeds("printf '\ufeffgit # why\\r\\n\\njq' > list.txt; install-packages list.txt curl")).toBe("");
   });
 
   test("install-packages installs what is missing, and fails on what does not exist", async () => {
