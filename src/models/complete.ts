@@ -64,7 +64,7 @@ function toSdkMessage(message: ModelMessage): SdkMessage {
 
 /** Gemini reports a call that it could not parse as an error, but that one is the model's own doing. */
 function checked(result: SdkResult): SdkResult {
-  const { unified, raw = "error" } = result.finishReason;
+  const { unified, raw = unified } = result.finishReason;
   const failed = unified === "error" ? !/MALFORMED|TOOL_CALL/.test(raw) : raw === "error";
   if (failed) throw new Fault(`the reply ended with "${raw}"`);
   return result;
