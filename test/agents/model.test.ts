@@ -1,9 +1,9 @@
 import { describe, expect, test, vi } from "vitest";
 import { modelAgent } from "../../src/agents/model.js";
 import { bash, finish, startStandInModel } from "../support/stand-in-model.js";
-import { runInProcess, settingsWith, useStandInModel } from "../support/stand-in-model-run.js";
+import { runInProcess, settingsWith, standInForFile } from "../support/stand-in-model-run.js";
 
-const standIn = await useStandInModel();
+const standIn = await standInForFile();
 
 const MODELS = ["openai/gpt-5", "openai-compatible/local", "anthropic/claude-sonnet-4-5", "google/gemini-2.5-flash"];
 const LOCAL = "openai-compatible/local";
@@ -25,7 +25,7 @@ const taskOf = (startSample, indices = [0]) => ({
 });
 
 /** Offers the shell's tools. Its result is the commands that it was asked to run. */
-async function useTools(session) {
+async function offerTools(session) {
   const result = [];
   session.tools = TOOLS;
   session.inject({ role: "user", content: "Do the task." });
@@ -42,7 +42,7 @@ async function useTools(session) {
   }
 }
 
-function sit(model, script, { task = taskOf(useTools), limits, listeners, ...settings } = {}) {
+function sit(model, script, { task = taskOf(offerTools), limits, listeners, ...settings } = {}) {
   standIn.play(script);
   return runInProcess(task, modelAgent(model, settingsWith(settings)), { limits, listeners });
 }
@@ -68,7 +68,7 @@ describe.each(MODELS)("%s", (model) => {
   });
 
   test("shows text and reasoning piece by piece, before the reply has ended", async () => {
-    let release;
+    let release = () => {};
     const beforeEnding = new Promise((resolve) => {
       release = resolve;
     });
@@ -89,7 +89,11 @@ describe.each(MODELS)("%s", (model) => {
     const run = await sit(model, ["first", "second"], { task });
     expect(run.record.result).toBe("second");
     const { messages, tools, body } = standIn.requests[1];
-    expect(messages.map(({ role, text }) => `${role}: ${text}`)).toEqual(["user: one", "assistant: first", "user: two"]);
+    expect(messages.map(({ role, text }) => `${role}: ${text}`)).toEqual([
+      "user: one",
+      "assistant: first",
+      "user: two",
+    ]);
     expect(tools).toEqual([]);
     expect(JSON.stringify(body)).not.toMatch(/temperature|top_?[pk]|penalty|seed|effort|thinking/i);
   });
@@ -113,7 +117,7 @@ describe.each(MODELS)("%s", (model) => {
         return bash("pay", { text: "Paying now.", fault: isFirst ? name.split("-").at(-1) : undefined });
       };
       const agent = modelAgent(`${model}-${fault}`, settingsWith({ modelTimeout: fault === "stall" ? 0.5 : 300 }));
-      const run = await runInProcess(taskOf(useTools), agent);
+      const run = await runInProcess(taskOf(offerTools), agent);
       expect(run.record).toMatchObject({ status: "completed", result: ["pay"], steps: 2 });
       expect(notices(run).join()).toContain("Trying again");
       const words = run.of("delta").reduce((text, delta) => (delta.kind === "restart" ? "" : text + delta.text), "");
@@ -136,7 +140,7 @@ describe.each(MODELS)("%s", (model) => {
 
   test("stops the run at a bad key, after one request, without showing the key", async () => {
     for (const name of ["OPENAI_API_KEY", "ANTHROPIC_API_KEY", "GEMINI_API_KEY"]) vi.stubEnv(name, "sk-wrong-123456");
-    const run = await sit(model, ["ok"], { task: taskOf(useTools, [0, 1, 2]) });
+    const run = await sit(model, ["ok"], { task: taskOf(offerTools, [0, 1, 2]) });
     expect(run.ending).toBe("stopped");
     expect(run.error.message).toMatch(/refused the key in \w+_API_KEY/);
     expect(standIn.requests).toHaveLength(1);
@@ -199,13 +203,13 @@ describe("faults", () => {
     [{ status: 404, message: "No endpoints found that support tool use." }, "--text-protocol"],
     [{ status: 400, message: "Unsupported value: 'temperature' does not support 0.2" }, "refused a setting"],
   ])("%j stops the run at once", async (reply, words) => {
-    const run = await sit(LOCAL, [reply], { task: taskOf(useTools, [0, 1]) });
+    const run = await sit(LOCAL, [reply], { task: taskOf(offerTools, [0, 1]) });
     expect(run.of("run-finished")[0]).toMatchObject({ ending: "stopped", error: expect.stringContaining(words) });
     expect(standIn.requests).toHaveLength(1);
   });
 
   test("a request refused for its content fails only its own sample", async () => {
-    const run = await sit(LOCAL, [{ status: 400, message: "Flagged" }, finish()], { task: taskOf(useTools, [0, 1]) });
+    const run = await sit(LOCAL, [{ status: 400, message: "Flagged" }, finish()], { task: taskOf(offerTools, [0, 1]) });
     expect(run.records.map(({ status }) => status)).toEqual(["task error", "completed"]);
   });
 });
@@ -261,7 +265,12 @@ describe("limits", () => {
 describe("requests", () => {
   test("carry the sampling parameters that were set", async () => {
     await sit(LOCAL, [finish()], { temperature: 0, topP: 0.9, maxOutputTokens: 500, reasoningEffort: "low" });
-    expect(standIn.requests[0].body).toMatchObject({ temperature: 0, top_p: 0.9, max_tokens: 500, reasoning_effort: "low" });
+    expect(standIn.requests[0].body).toMatchObject({
+      temperature: 0,
+      top_p: 0.9,
+      max_tokens: 500,
+      reasoning_effort: "low",
+    });
   });
 
   test.each([

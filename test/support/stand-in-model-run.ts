@@ -5,7 +5,7 @@ import { cleanEnv } from "./cli.js";
 import { startStandInModel } from "./stand-in-model.js";
 
 /** A stand-in for the whole test file, which every provider's variables in this process lead to. */
-export async function useStandInModel() {
+export async function standInForFile() {
   const standIn = await startStandInModel();
   const kept = cleanEnv();
   beforeEach(() => {
@@ -26,5 +26,10 @@ export async function runInProcess(task, agent, plan = {}) {
   const listeners = [(event) => events.push(event), ...(plan.listeners ?? [])];
   const tasks = [{ task, indices: await task.getIndices() }];
   const outcome = await new Runner({ tasks, agents: [agent], ...plan, listeners }).run();
-  return { ...outcome, record: outcome.records[0], events, of: (type) => events.filter((event) => event.type === type) };
+  return {
+    ...outcome,
+    record: outcome.records[0],
+    events,
+    of: (type) => events.filter((event) => event.type === type),
+  };
 }

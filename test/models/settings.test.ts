@@ -1,0 +1,98 @@
+import { describe, expect, test, vi } from "vitest";
+import { checkModelSettings, environmentModel, resolveModel } from "../../src/models/model.js";
+import { usageOf } from "../../src/models/prices.js";
+import { settingsWith, standInForFile } from "../support/stand-in-model-run.js";
+
+const standIn = await standInForFile();
+const settings = settingsWith();
+
+function ask(model) {
+  const call = { role: "npc", emit: () => {}, signal: new AbortController().signal };
+  return model.complete({ system: "Be brief.", messages: [{ role: "user", content: "Hi" }] }, call);
+}
+
+function setEnv(variables) {
+  for (const [name, value] of Object.entries(variables)) vi.stubEnv(name, value);
+}
+
+describe("a model's name", () => {
+  test.each([
+    ["gpt-5", {}, "does not name a provider and a model"],
+    ["opnai/gpt-5", {}, "does not name a provider and a model"],
+    ["constructor/x", {}, "does not name a provider and a model"],
+    ["openai/", {}, "does not name a provider and a model"],
+    ["openai/gpt-5", { OPENAI_API_KEY: " " }, "OPENAI_API_KEY is not set"],
+    ["anthropic/claude", { ANTHROPIC_API_KEY: undefined }, "ANTHROPIC_API_KEY is not set"],
+    ["google/gemini", { GEMINI_API_KEY: undefined }, "GEMINI_API_KEY is not set"],
+    ["openai/gpt-5", { OPENAI_API_KEY: "sk-pasted…" }, "a character that no key has"],
+    ["openai-compatible/x", { OPENAI_BASE_URL: undefined }, "OPENAI_BASE_URL is not set"],
+    ["openai-compatible/x", { OPENAI_BASE_URL: "localhost:8000" }, "is not an http:// or https:// URL"],
+  ])("%s with %j is refused before any request", (spec, variables, words) => {
+    setEnv(variables);
+    expect(() => resolveModel(spec, settings)).toThrow(words);
+  });
+
+  test("may hold slashes, and its key and address may be spelled loosely", async () => {
+    setEnv({ OPENAI_API_KEY: `${standIn.key}\r`, OPENAI_BASE_URL: `${standIn.url}/`, ANTHROPIC_BASE_URL: standIn.url });
+    setEnv({ ANTHROPIC_API_KEY: undefined, ANTHROPIC_AUTH_TOKEN: standIn.key });
+    for (const spec of ["openai-compatible/org/model:8b", "anthropic/claude"]) await ask(resolveModel(spec, settings));
+    expect(standIn.requests.map(({ model, path }) => `${model} ${path}`)).toEqual([
+      "org/model:8b /v1/chat/completions",
+      "claude /v1/messages",
+    ]);
+  });
+});
+
+describe("the environment's model", () => {
+  test.each([
+    ["openai/org/big", "/v1", "chat", "org/big"],
+    ["litellm_proxy/big", "/v1", "chat", "big"],
+    ["deepseek/big", "/v1", "chat", "deepseek/big"],
+    ["big", "/v1", "chat", "big"],
+    ["anthropic/big", "", "anthropic", "big"],
+    ["gemini/big", "", "google", "big"],
+  ])("reads LITELLM_MODEL=%s", async (name, path, wire, model) => {
+    setEnv({ ...standIn.liteLlmEnv, LITELLM_MODEL: name, LITELLM_BASE_URL: standIn.origin + path });
+    expect((await ask(environmentModel(settings))).text).toBe("ok");
+    expect(standIn.requests).toMatchObject([{ wire, model, messages: [{ text: "Be brief." }, { text: "Hi" }] }]);
+  });
+
+  test("is --env-model before LITELLM_MODEL, and otherwise none", () => {
+    expect(environmentModel(settings)).toBeUndefined();
+    setEnv(standIn.liteLlmEnv);
+    expect(environmentModel(settingsWith({ envModel: "google/g" })).name).toBe("google/g");
+  });
+
+  test("never sends a provider's own key to LITELLM_BASE_URL", async () => {
+    setEnv({ ...standIn.liteLlmEnv, LITELLM_API_KEY: undefined });
+    await expect(ask(environmentModel(settings))).rejects.toThrow("wants a key");
+    expect(standIn.requests[0].headers.authorization).toBeUndefined();
+  });
+});
+
+describe("prices", () => {
+  const priceOf = (spec, ...price) => resolveModel(spec, settingsWith({ price })).price;
+
+  test("come from --price first, then from the list, and a snapshot costs what its model does", () => {
+    expect(priceOf("openai/gpt-5", "gpt-5=1,2")).toEqual([1, 2]);
+    expect(priceOf("openai/gpt-5", "openai/gpt-5 = $3, $4, .5", "gpt-5=1,2")).toEqual([3, 4, 0.5]);
+    expect(priceOf("anthropic/claude-haiku-4-5-20251001")).toEqual([1, 5, 0.1]);
+    expect(priceOf("openai-compatible/gpt-5")).toBeUndefined();
+    expect(priceOf("openai/gpt-5-unheard-of")).toBeUndefined();
+  });
+
+  test.each(["gpt-5", "gpt-5=1", "gpt-5=1,", "=1,2", "gpt-5=1,-2", "gpt-5=1;2", "gpt-5=1,25,10,5"])(
+    "refuse %s",
+    (text) => {
+      expect(() => checkModelSettings(settingsWith({ price: [text] }))).toThrow(`"${text}" is not a price`);
+    },
+  );
+
+  test("count a cache write, a long prompt and a free model", () => {
+    const counts = { input: 1e6, cacheRead: 0, cacheWrite: 0, output: 1e6 };
+    expect(usageOf({ ...counts, cacheWrite: 1e6 }, [4, 10]).cost).toBe(15);
+    expect(usageOf({ ...counts, cacheRead: 1e6 }, [4, 10]).cost).toBe(14);
+    expect(usageOf(counts, [4, 10, 1, 200_000]).cost).toBe(23);
+    expect(usageOf(counts, [0, 0]).cost).toBe(0);
+  });
+});
