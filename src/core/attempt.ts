@@ -49,14 +49,14 @@ export async function attemptSample(plan: AttemptPlan): Promise<Attempt> {
     outcome =
       status === "task error"
         ? { status, result, error: typeof result === "string" ? result : "the task reported an error" }
-        : { status: session.limitReached ? "task limit reached" : status, result, error: null };
+        : { status: budget.reached ? "task limit reached" : status, result, error: null };
   } catch (error) {
     thrown = error;
     const trace = error instanceof Error && !ProctorError.is(error) ? error.stack : undefined;
     outcome = { status: "task error", result: trace ?? describeError(error), error: describeError(error) };
   }
   open = false;
-  budget.stopClock();
+  session.close();
 
   // A sample that was cut short says nothing about the agent, whatever it returned.
   const cancelled = signal.aborted;

@@ -66,6 +66,7 @@ export class Runner {
       this.#enqueue();
       await this.#drain();
       for (const { task } of this.plan.tasks) for (const agent of this.plan.agents) await this.#sumUp(task, agent);
+      if (this.#error !== undefined) throw this.#error;
     } catch (error) {
       this.#stop(error);
     }
@@ -135,7 +136,7 @@ export class Runner {
           this.#wake();
         });
     }
-    for (const { task, agent, sample } of this.#scheduler.upcoming(2)) task.anticipate?.(sample.index, agent);
+    for (const { task, agent, sample } of this.#scheduler.upcoming(2)) task.anticipate?.(sample, agent);
   }
 
   async #runSample(job: Job): Promise<void> {
@@ -173,18 +174,17 @@ export class Runner {
       const text = `calculateOverall of "${task.name}" failed: ${describeError(error)}`;
       const fix = "Every sample is saved. Mend it, then resume the run to sum up again.";
       if (this.#ending === "done") this.#error ??= new ProctorError(text, { fix, exitCode: EXIT.unscored });
-      else this.#warn(text);
+      else this.warn(text);
     }
     const overall = summarize(outputs, custom);
     this.#publish({ type: "task-finished", time: Date.now(), agent: agent.name, task: task.name, overall });
   }
 
   async #release(task: Task): Promise<void> {
-    if (this.#error !== undefined) this.#stop(this.#error);
     try {
       await this.#inTime(async () => task.release?.());
     } catch (error) {
-      this.#warn(`release of "${task.name}" failed: ${describeError(error)}`);
+      this.warn(`release of "${task.name}" failed: ${describeError(error)}`);
     }
   }
 
@@ -193,7 +193,7 @@ export class Runner {
     return within(HURRIED_MS, work(), () => new Error("it was still busy when the cancelled run had to end"));
   }
 
-  #warn(text: string): void {
+  warn(text: string): void {
     this.#publish({ type: "run-notice", time: Date.now(), level: "warning", text });
   }
 

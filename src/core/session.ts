@@ -7,12 +7,14 @@ import { unlessAborted, withAnySignal } from "./waiting.js";
 
 const AGENT_STATUSES: unknown[] = ["normal", "cancelled", "agent context limit"];
 
+const CLOSED = new Error("the sample has ended");
+
 export class AgentSession implements Session {
   history: HistoryItem[] = [];
   tools: Tool[] = [];
   /** What the agent threw. It is a fault even if the task catches it. */
   fault: { error: unknown } | undefined;
-  limitReached = false;
+  readonly #closed = new AbortController();
 
   constructor(
     readonly sample: SampleId,
@@ -37,15 +39,21 @@ export class AgentSession implements Session {
   async action(...items: (HistoryItem | HistoryItem[])[]): Promise<AgentOutput> {
     this.inject(items.flat());
     const clock = this.budget.startClock();
-    if (this.signal.aborted || this.budget.exhausted()) return this.#refuse();
+    if (this.signal.aborted || this.#closed.signal.aborted || this.budget.exhausted()) return this.#refuse();
     this.budget.steps++;
     try {
-      return await withAnySignal([this.signal, clock], (signal) => this.#ask(signal));
+      return await withAnySignal([this.signal, clock, this.#closed.signal], (signal) => this.#ask(signal));
     } catch (error) {
-      if (this.signal.aborted || clock.aborted) return this.#refuse();
+      if (this.signal.aborted || clock.aborted || this.#closed.signal.aborted) return this.#refuse();
       this.fault = { error };
       throw error;
     }
+  }
+
+  /** Ends the clock, and any reply that the task no longer waits for. */
+  close(): void {
+    this.budget.stopClock();
+    this.#closed.abort(CLOSED);
   }
 
   async #ask(signal: AbortSignal): Promise<AgentOutput> {
@@ -75,10 +83,7 @@ export class AgentSession implements Session {
 
   /** A task written for AgentBench knows one way to be told to stop, so a limit looks like a cancel to it. */
   #refuse(): AgentOutput {
-    if (!this.signal.aborted && !this.limitReached) {
-      this.limitReached = true;
-      this.emit({ type: "notice", level: "info", text: `The agent reached ${this.budget.exhausted()}.` });
-    }
+    if (!this.signal.aborted && this.budget.exhausted()) this.budget.announce(this.emit);
     return { status: "cancelled", content: null };
   }
 

@@ -45,7 +45,7 @@ export interface Task {
   /** Names of what a sample needs to itself. Samples that share a name never overlap. */
   resourcesOf?(index: SampleIndex): string[];
   /** A hint that this sample is next in line. It may come more than once, and the sample may never start. */
-  anticipate?(index: SampleIndex, agent: Agent): void;
+  anticipate?(sample: SampleId, agent: Agent): void;
 }
 
 /** One sample's conversation with the agent. */

@@ -46,6 +46,8 @@ export const SETTINGS = {
   textProtocol: { flag: "text-protocol", key: "model.text_protocol", kind: "switch", help: "for a model without tool calls: commands are written in its text" },
   price: { flag: "price", value: "model=in,out[,cached]", key: "model.prices", kind: "list", help: "US dollars a million tokens; repeat for several models" },
   modelRetries: { flag: "model-retries", value: "n", key: "model.retries", kind: "whole", default: 6, help: "further attempts at a failed model call" },
+  modelTimeout: { flag: "model-timeout", value: "s", key: "model.timeout", kind: "amount", default: 300, help: "seconds that a model may stay silent before its call is tried again" },
+  workerTimeout: { flag: "worker-timeout", value: "s", kind: "amount", default: 600, help: "seconds for an AgentBench worker to answer one turn" },
   agentSetup: { flag: "agent-setup", value: "file", kind: "text", help: "a shell script that installs an exec: agent, in a cached layer" },
   agentEnv: { flag: "agent-env", value: "name", kind: "list", help: "pass this variable on to an exec: agent; repeat for several" },
   agentModel: { flag: "agent-model", value: "provider/name", kind: "text", help: "answer an exec: agent's calls with this model, whichever it asks for" },
