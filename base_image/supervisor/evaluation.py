@@ -93,7 +93,9 @@ def evaluate(source: str, trajectory: str) -> dict[str, object]:
         return _graded(source, trajectory)
     except BaseException as error:
         _print_trace(error, source)
-        return {"crash": describe(error)}
+        # An evaluator has no reason to do these to itself; a program or a file of the agent's can make it.
+        abrupt = not isinstance(error, Exception) or isinstance(error, MemoryError | RecursionError)
+        return {"crash": describe(error), "abrupt": abrupt}
 
 
 def _graded(source: str, trajectory: str) -> dict[str, object]:

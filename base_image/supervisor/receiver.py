@@ -136,10 +136,11 @@ def start(request: Request, trusted: list[str]) -> None:
     request.reply()
 
 
-def apply(request: Request) -> None:
+def apply(request: Request, only_init: bool) -> None:
     for entry in marshal.loads(request.payload):
         try:
-            _receiver.apply(entry)
+            if entry[2] == entries.INIT or not only_init:
+                _receiver.apply(entry)
         except (OSError, RecursionError) as error:
             # A file that cannot be made is the agent's loss; a full disk is no one's score.
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):

@@ -3,6 +3,7 @@ import { createReadStream, existsSync, lstatSync, readdirSync, readFileSync, rea
 import { join } from "node:path";
 import dockerignore from "@balena/dockerignore";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
+import type { BuildRecipe } from "./types.js";
 
 const READ_AT_ONCE_BYTES = 1024 * 1024;
 
@@ -15,9 +16,9 @@ export interface BuildContext {
   given: Map<string, { content: string; mode: number }>;
 }
 
-export function listContext(dir: string | undefined, overrides: Record<string, string | null> = {}): BuildContext {
+export function listContext({ dir, overrides = {}, ignore = "" }: Omit<BuildRecipe, "name">): BuildContext {
   const onDisk = dir
-    ? readingContext(dir, () => listFiles(dir, ignoreRules(dir, overrides[".dockerignore"])))
+    ? readingContext(dir, () => listFiles(dir, `${ignoreRules(dir, overrides[".dockerignore"])}\n${ignore}`))
     : new Map<string, Stats>();
   const given: BuildContext["given"] = new Map();
   for (const [path, content] of Object.entries(overrides).sort(([a], [b]) => (a < b ? -1 : 1))) {
@@ -29,7 +30,7 @@ export function listContext(dir: string | undefined, overrides: Record<string, s
 }
 
 /** Every file below `dir` that the rules, written as in .dockerignore, leave in. */
-export function listFiles(dir: string, rules = ""): Map<string, Stats> {
+function listFiles(dir: string, rules: string): Map<string, Stats> {
   const ignored = (dockerignore as unknown as typeof dockerignore.default)({ ignorecase: false }).add(rules);
   const hasExceptions = /^\s*!/m.test(rules);
   const files = new Map<string, Stats>();

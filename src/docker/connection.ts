@@ -5,6 +5,7 @@ import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
 import { unlessAborted, within } from "../core/waiting.js";
 import { createClient } from "./client.js";
 import { chosenEndpoint, type Endpoint, usualEndpoints } from "./endpoints.js";
+import { diskFull, engineFault } from "./faults.js";
 
 const PING_MS = 10_000;
 /** ssh may have to ask for a passphrase. */
@@ -26,15 +27,6 @@ export function engineWords(error: unknown): string {
   return messageOf(error)
     .replace(/^\(HTTP code \d+\) .*? - /, "")
     .trim();
-}
-
-/** A fault that every sample would meet. */
-export function engineFault(message: string, fix: string): ProctorError {
-  return new ProctorError(message, { fix, fatal: true, exitCode: EXIT.unscored });
-}
-
-export function diskFull(): ProctorError {
-  return engineFault("the Docker engine's disk is full", "Free some space; `proctor clean` removes stale images.");
 }
 
 /** The link to one engine. Every call through it ends, whatever becomes of the engine. */

@@ -5,6 +5,7 @@ import type Docker from "dockerode";
 import { messageOf, ProctorError } from "../core/errors.js";
 import type { Connection } from "./connection.js";
 import { LABEL } from "./labels.js";
+import { loopbackHosts } from "./loopback-hosts.js";
 import { startReaper } from "./reaper.js";
 import { removeContainer, sweep } from "./sweep.js";
 import type { ContainerLimits } from "./types.js";
@@ -24,7 +25,7 @@ export interface ContainerSpec {
 
 export interface OwnerOptions {
   /** The id of the run, for the label. */
-  run?: string;
+  run?(): string | undefined;
   onWarning?(text: string): void;
 }
 
@@ -108,7 +109,7 @@ export class Containers {
       // Without raw sockets, an agent cannot listen to what the grader and the NPCs send over the shared loopback.
       CapDrop: ["NET_RAW", "MKNOD"],
       ...(typeof mode === "string"
-        ? { NetworkMode: mode, ExtraHosts: hostnames.map((name) => `${name}:127.0.0.1`) }
+        ? { NetworkMode: mode, ExtraHosts: loopbackHosts(hostnames) }
         : { NetworkMode: `container:${mode.beside}` }),
       Memory: limits.memory,
       MemorySwap: limits.memory,
@@ -144,7 +145,7 @@ export class Containers {
   }
 
   #labels(kind: string): Record<string, string> {
-    const { run } = this.options;
+    const run = this.options.run?.();
     const owner = { [LABEL.kind]: kind, [LABEL.owner]: this.#owner, [LABEL.process]: `${hostname()}:${process.pid}` };
     return run ? { ...owner, [LABEL.run]: run } : owner;
   }

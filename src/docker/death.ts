@@ -2,7 +2,7 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { EXIT, ProctorError } from "../core/errors.js";
 import type { Connection } from "./connection.js";
-import { Wrecked } from "./wrecked.js";
+import { Wrecked } from "./faults.js";
 
 const WAIT_FOR_DEATH_MS = 15_000;
 

@@ -1,19 +1,25 @@
 import { Connection } from "./connection.js";
 import { Containers, type OwnerOptions } from "./containers.js";
 import { DockerImages } from "./images.js";
+import { LABEL } from "./labels.js";
 import { DockerSandbox } from "./sandbox.js";
 import { DockerService } from "./service.js";
+import { sweep } from "./sweep.js";
 import type { Engine } from "./types.js";
 
 /** Finds an engine as the Docker CLI would, then in the usual places. If none answers, the error says how to get one. */
 export async function connectEngine(options: OwnerOptions = {}): Promise<Engine> {
-  const connection = await Connection.open();
+  return engineOn(await Connection.open(), options);
+}
+
+export function engineOn(connection: Connection, options: OwnerOptions = {}): Engine {
   const containers = new Containers(connection, options);
   return {
     address: connection.endpoint.address,
     images: new DockerImages(connection),
     openSandbox: (sandbox) => DockerSandbox.open(containers, sandbox),
     startService: (service) => DockerService.start(containers, service),
+    sweepRun: async (id) => void (await sweep(connection, `${LABEL.run}=${id}`)),
     close: () => containers.close().finally(() => connection.close()),
   };
 }

@@ -7,7 +7,7 @@ import { withAnySignal } from "../core/waiting.js";
 import { shipped } from "../installation.js";
 import { packContext } from "./archive.js";
 import { type BuildContext, digestOf, listContext, unreadable } from "./build-context.js";
-import { type Connection, diskFull, engineWords } from "./connection.js";
+import { type Connection, engineWords } from "./connection.js";
 import { credentialsFor } from "./credentials.js";
 import {
   BASE_IMAGE,
@@ -17,7 +17,9 @@ import {
   parentsOf,
   replaceParents,
 } from "./dockerfile-parents.js";
+import { diskFull } from "./faults.js";
 import { BUILT_IMAGES, LABEL } from "./labels.js";
+import { loopbackHosts } from "./loopback-hosts.js";
 import { followProgress, type Progress } from "./progress.js";
 import { SharedWork } from "./shared-work.js";
 import type { BuildOptions, BuildRecipe, Image, Images } from "./types.js";
@@ -95,7 +97,7 @@ export class DockerImages implements Images {
       written,
       onBase.map(([parent, { ref }]) => [parent, ref]),
     );
-    const context = listContext(recipe.dir, recipe.overrides);
+    const context = listContext(recipe);
     for (const name of onBase.length > 0 ? WANTED_BY_BASE : []) {
       if (!context.onDisk.has(name) && !context.given.has(name)) context.given.set(name, { content: "", mode: 0o644 });
     }
@@ -124,9 +126,10 @@ export class DockerImages implements Images {
       .set(SENT_DOCKERFILE, { content: `${plan.dockerfile}\n\n${labelInstruction(recipe, plan.tag)}\n`, mode: 0o644 })
       // The engine drops these two from the context once it has read them, so `COPY .` does not see them.
       .set(".dockerignore", { content: `${SENT_DOCKERFILE}\n.dockerignore\n`, mode: 0o644 });
-    const extrahosts = recipe.hostname ? { extrahosts: `${recipe.hostname}:127.0.0.1` } : {};
+    // dockerode can send only one, so this is the suite's own name if it has another.
+    const [extrahosts] = loopbackHosts(recipe.hostname ? [recipe.hostname] : []);
     const archive = packContext({ ...plan.context, given });
-    const request = { t: plan.tag, dockerfile: SENT_DOCKERFILE, forcerm: true, ...extrahosts };
+    const request = { t: plan.tag, dockerfile: SENT_DOCKERFILE, forcerm: true, extrahosts };
     const progress = await this.#follow(recipe.name, options, (docker, abortSignal) =>
       docker.buildImage(archive, { ...request, abortSignal }),
     ).finally(() => archive.destroy());

@@ -2,10 +2,11 @@ import { setMaxListeners } from "node:events";
 import type { Duplex } from "node:stream";
 import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
-import { after, onAbort, unlessAborted } from "../core/waiting.js";
+import { after, onAbort, unlessAborted, withAnySignal } from "../core/waiting.js";
 import { type Finished, textListener, toCommandResult } from "./command-result.js";
 import type { Containers } from "./containers.js";
 import { causeOfDeath } from "./death.js";
+import { Wrecked } from "./faults.js";
 import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
 import * as tunnel from "./tunnel.js";
 import type {
@@ -18,7 +19,6 @@ import type {
   SupervisedSandbox,
   Terminal,
 } from "./types.js";
-import { Wrecked } from "./wrecked.js";
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 const DEFAULT_KEEP_BYTES = 32 * 1024;
@@ -112,12 +112,14 @@ export class DockerSandbox implements SupervisedSandbox {
     payload: string | Buffer | undefined,
     options: RunCommandOptions,
   ): Promise<CommandResult & Value> {
-    const { timeoutMs = DEFAULT_TIMEOUT_MS, keepBytes = DEFAULT_KEEP_BYTES, onOutput, signal } = options;
+    const { timeoutMs = DEFAULT_TIMEOUT_MS, keepBytes = DEFAULT_KEEP_BYTES, onOutput, signal, stop } = options;
     signal?.throwIfAborted();
     const startedAt = performance.now();
     const limits = { timeout: Math.min(timeoutMs, Number.MAX_SAFE_INTEGER) / 1000, keep: keepBytes };
-    const call = { payload, signal, onStream: textListener(onOutput), dueMs: timeoutMs };
-    const reply = await this.call<Finished & Value>(name, { ...args, ...limits }, call);
+    const call = { payload, onStream: textListener(onOutput), dueMs: timeoutMs };
+    const reply = await withAnySignal([signal, stop], (either) =>
+      this.call<Finished & Value>(name, { ...args, ...limits }, { ...call, signal: either }),
+    );
     signal?.throwIfAborted();
     return { ...reply, ...toCommandResult(reply, performance.now() - startedAt) };
   }

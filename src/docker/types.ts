@@ -9,6 +9,8 @@ export interface RunCommandOptions {
   onOutput?(text: string): void;
   /** Kills the command as a time-out would, then rejects with the signal's reason. */
   signal?: AbortSignal;
+  /** The same, but the result is returned, with the output so far. */
+  stop?: AbortSignal;
 }
 
 export interface ExecOptions extends RunCommandOptions {
@@ -143,6 +145,8 @@ export interface BuildRecipe {
   dockerfile?: string;
   /** Changes to the context by path: new content, or null to leave the file out. */
   overrides?: Record<string, string | null>;
+  /** Further rules, as in .dockerignore. */
+  ignore?: string;
   /** A name that must not be looked up outside: during the build it means the loopback. */
   hostname?: string;
 }
@@ -170,6 +174,8 @@ export interface Engine {
   /** With `beside`, the id of another sandbox, it joins that one's network. */
   openSandbox(options: SandboxOptions & { beside?: string }): Promise<SupervisedSandbox>;
   startService(options: ServiceOptions): Promise<ServiceContainer>;
+  /** Removes what a killed start of this run has left. */
+  sweepRun(id: string): Promise<void>;
   /** Removes whatever was made through this connection and is still there, images apart. */
   close(): Promise<void>;
 }

@@ -17,7 +17,7 @@ export interface Seat {
   /** Aborts on cancel, when time is up, and on a fault. Everything below then rejects with its reason. */
   readonly signal: AbortSignal;
   /** A command in the lasting bash. */
-  run(command: string, callId?: string): Promise<CommandResult>;
+  run(command: string): Promise<CommandResult>;
   /** A whole script, in a bash of its own. */
   runScript(script: string): Promise<CommandResult>;
   /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */

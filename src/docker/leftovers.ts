@@ -1,0 +1,135 @@
+import { existsSync } from "node:fs";
+import { hostname } from "node:os";
+import type Docker from "dockerode";
+import { codeOf } from "../core/errors.js";
+import type { Connection } from "./connection.js";
+import { BASE_IMAGE } from "./dockerfile-parents.js";
+import { BASE_RECIPE, DockerImages } from "./images.js";
+import { BUILT_IMAGES, LABEL } from "./labels.js";
+import { removeContainer, removeNetwork } from "./sweep.js";
+
+/** A process on another machine cannot be asked, so what it made this recently is taken to be in use. */
+const YOUNG_MS = 10 * 60_000;
+
+export interface Leftover {
+  kind: "container" | "network" | "image";
+  name: string;
+  why: string;
+  remove(): Promise<void>;
+}
+
+export interface Survey {
+  leftovers: Leftover[];
+  /** While there are any, no image is listed: a run may need any of them for its next sample. */
+  liveRuns: number;
+}
+
+interface Owned {
+  labels: Record<string, string>;
+  createdAt: number;
+  isRunningSandbox: boolean;
+  leftover: Leftover;
+}
+
+/** Finds what Proctor made and no longer needs. With `allImages`, that is every image of its own. */
+export async function surveyLeftovers(connection: Connection, allImages = false): Promise<Survey> {
+  const owned = await listOwned(connection);
+  const live = new Set(owned.filter(showsLife).map(({ labels }) => labels[LABEL.owner]));
+  const dead = owned.filter(({ labels }) => !live.has(labels[LABEL.owner])).map(({ leftover }) => leftover);
+  return {
+    leftovers: [...dead, ...(live.size > 0 ? [] : await staleImages(connection, allImages))],
+    liveRuns: live.size,
+  };
+}
+
+async function listOwned(connection: Connection): Promise<Owned[]> {
+  const filters = { label: [LABEL.owner] };
+  const why = "its run has ended";
+  const containers = await connection.call("list containers", (docker) =>
+    docker.listContainers({ all: true, filters }),
+  );
+  const networks = await connection.call("list networks", (docker) => docker.listNetworks({ filters }));
+  return [
+    ...containers.map(
+      ({ Id, Names, Labels, Created, State }): Owned => ({
+        labels: Labels,
+        createdAt: Created * 1000,
+        isRunningSandbox: State === "running" && Labels[LABEL.kind] === "sandbox",
+        leftover: {
+          kind: "container",
+          name: Names[0]?.slice(1) ?? Id,
+          why,
+          remove: () => removeContainer(connection, Id),
+        },
+      }),
+    ),
+    ...networks.map(
+      ({ Id, Name, Labels = {}, Created }): Owned => ({
+        labels: Labels,
+        createdAt: Date.parse(Created),
+        isRunningSandbox: false,
+        leftover: { kind: "network", name: Name, why, remove: () => removeNetwork(connection, Id) },
+      }),
+    ),
+  ];
+}
+
+/** A sandbox ends with the process that drives it, so one that runs is proof. */
+function showsLife({ labels, createdAt, isRunningSandbox }: Owned): boolean {
+  const [, host, pid] = /^(.*):(\d+)$/.exec(labels[LABEL.process] ?? "") ?? [];
+  return isRunningSandbox || (host === hostname() ? isAlive(Number(pid)) : Date.now() - createdAt < YOUNG_MS);
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === "EPERM";
+  }
+}
+
+async function staleImages(connection: Connection, all: boolean): Promise<Leftover[]> {
+  const images = await connection.call("list images", (docker) =>
+    docker.listImages({ filters: { label: [LABEL.kind] } }),
+  );
+  const base = (await new DockerImages(connection).findBuilt(BASE_RECIPE))?.ref;
+  const newestFirst = images.filter(isOurs).sort((a, b) => b.Created - a.Created);
+  const whyStale = (image: Docker.ImageInfo): string | undefined => {
+    const { [LABEL.source]: source, [LABEL.base]: builtOn } = image.Labels;
+    if (tagsOf(image).length === 0) return "left by a build";
+    if (base && tagsOf(image).includes(base)) return undefined;
+    if (builtOn && builtOn !== base) return "the base image has changed";
+    if (source && !existsSync(decodeURIComponent(source))) return "its folder is gone";
+    const isNewer = (other: Docker.ImageInfo): boolean =>
+      other.Created > image.Created && tagsOf(other).length > 0 && identityOf(other) === identityOf(image);
+    return newestFirst.some(isNewer) ? "it has been built again since" : undefined;
+  };
+  return newestFirst.flatMap((image): Leftover[] => {
+    const why = whyStale(image) ?? (all ? "--all" : undefined);
+    const [tag = image.Id.slice(7, 19)] = tagsOf(image);
+    const name = `${tag} (${decodeURIComponent(image.Labels[LABEL.name] ?? "unnamed")})`;
+    return why ? [{ kind: "image", name, why, remove: () => removeImage(connection, image) }] : [];
+  });
+}
+
+function identityOf({ Labels }: Docker.ImageInfo): string {
+  return `${Labels[LABEL.name]} ${Labels[LABEL.source]}`;
+}
+
+function tagsOf({ RepoTags }: Docker.ImageInfo): string[] {
+  return (RepoTags ?? [])
+    .filter((tag) => tag !== "<none>:<none>")
+    .map((tag) => tag.replace(/^(localhost|docker\.io\/library)\//, ""));
+}
+
+/** An image that someone built on ours inherits the label, but has a name of theirs. */
+function isOurs(image: Docker.ImageInfo): boolean {
+  return tagsOf(image).every((tag) => tag.startsWith(`${BUILT_IMAGES}:`) || tag === `${BASE_IMAGE}:latest`);
+}
+
+/** Never by force: the engine then refuses one that a container uses. */
+async function removeImage(connection: Connection, image: Docker.ImageInfo): Promise<void> {
+  for (const ref of tagsOf(image).length > 0 ? tagsOf(image) : [image.Id]) {
+    await connection.call("remove an image", (docker) => docker.getImage(ref).remove(), [404]);
+  }
+}
