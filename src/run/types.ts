@@ -1,6 +1,7 @@
 import type { Agent } from "../core/agent.js";
 import type { Listener, SampleId } from "../core/events.js";
 import type { RunOutcome } from "../core/runner.js";
+import type { ExamResult } from "../core/score.js";
 import type { Task } from "../core/task.js";
 import type { HeldSample } from "../exam/held-sample.js";
 import type { GivenSettings } from "../settings/table.js";
@@ -25,13 +26,15 @@ export interface RunOptions extends Omit<GivenSettings, "agent"> {
   /** Hears every event, after it is stored. */
   onEvent?: Listener;
   /** Called when a task folder's sample has failed or missed full marks. It stays open until this resolves. */
-  onFailure?(sample: HeldSample): Promise<void>;
+  onFailure?(sample: HeldSample, result?: ExamResult): Promise<void>;
   signal?: AbortSignal;
 }
 
 export interface RunResult extends RunOutcome {
   /** Undefined with `out: false`. */
   folder: string | undefined;
+  /** What the command line would exit with, --min-score apart. */
+  exitCode: number;
 }
 
 export interface ActiveRun {

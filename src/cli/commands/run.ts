@@ -1,0 +1,53 @@
+import { EXIT, ProctorError } from "../../core/errors.js";
+import { plainText } from "../../core/terminal-text.js";
+import { minScoreOf, shortfalls } from "../../results/gate.js";
+import { type RunFlags, runOptionsFrom } from "../../run/command-options.js";
+import type { RunOptions, RunResult } from "../../run/types.js";
+import { interruption } from "../interrupts.js";
+import { printError } from "../print-error.js";
+import { isInteractive } from "../terminal.js";
+
+export default async function run(paths: string[], flags: RunFlags): Promise<number> {
+  const minScore = minScoreOf(flags.minScore);
+  const options = runOptionsFrom(paths, flags);
+  const result = await (isInteractive(flags) ? inTerminalUi(options, flags) : headless(options, flags));
+  if (!result) return EXIT.interrupted;
+  await printSummary(result);
+  if (result.exitCode !== EXIT.done || minScore === undefined) return result.exitCode;
+  const missed = shortfalls(result.records, minScore);
+  for (const sentence of missed) console.error(sentence);
+  return missed.length > 0 ? EXIT.failed : EXIT.done;
+}
+
+async function inTerminalUi(options: RunOptions, { pauseOnFailure = false }: RunFlags): Promise<RunResult | undefined> {
+  const { runInTui } = await import("../../tui/run-view.js");
+  return runInTui(options, { pauseOnFailure });
+}
+
+async function headless(options: RunOptions, { verbose = false, pauseOnFailure }: RunFlags): Promise<RunResult> {
+  if (pauseOnFailure) {
+    throw new ProctorError("--pause-on-failure needs a terminal", { fix: "Run it in one, without --ci." });
+  }
+  const signal = interruption(() => console.error("Cancelling. Press Ctrl-C again to exit at once."));
+  const [{ run }, { headlessPrinter }] = await Promise.all([
+    import("../../run/start-run.js"),
+    import("../headless.js"),
+  ]);
+  return run({ ...options, signal, onEvent: headlessPrinter({ verbose }) });
+}
+
+async function printSummary({ records, folder, ending, error }: RunResult): Promise<void> {
+  const [{ scoreTable }, { wantsColor }] = await Promise.all([
+    import("../../results/score-table.js"),
+    import("../../results/paint.js"),
+  ]);
+  process.stdout.write(`\n${scoreTable(records, { color: wantsColor(), width: process.stdout.columns })}`);
+  if (ending === "stopped") printError(error);
+  if (!folder) return;
+  const shown = /^[\w./-]+$/.test(folder) ? folder : `'${plainText(folder).replaceAll("'", "'\\''")}'`;
+  console.log(
+    ending === "done"
+      ? `\nSaved. For more: proctor report ${shown}`
+      : `\nTo finish this run: proctor run --resume ${shown}`,
+  );
+}

@@ -1,0 +1,160 @@
+import { AGENT_SPECS, loadAgent } from "../agents/load-agent.js";
+import type { Agent } from "../core/agent.js";
+import { EXIT, ProctorError } from "../core/errors.js";
+import type { SampleRecord } from "../core/events.js";
+import { Runner, type RunOutcome } from "../core/runner.js";
+import { isUnscored } from "../core/score.js";
+import { within } from "../core/waiting.js";
+import { limitsOf } from "../exam/agent-phase.js";
+import { checkModelSettings } from "../models/model.js";
+import { createRunFolder, type NewManifest, type RunFolder, reopenRunFolder } from "../results/run-folder.js";
+import { resolveSettings } from "../settings/resolve.js";
+import type { Settings } from "../settings/table.js";
+import { localVenue } from "./local-venue.js";
+import { assertResumable, freshRequest, optionsToStore, type Request, resumedRequest } from "./stored-options.js";
+import { digestsOf, loadTargets, type Target } from "./targets.js";
+import type { ActiveRun, RunOptions, RunResult } from "./types.js";
+import type { Venue, VenueContext } from "./venue.js";
+
+/** After a cancel, whatever is not removed by then is left to the reaper. */
+const HURRIED_CLOSE_MS = 3000;
+
+/** Runs tasks against agents, and stores the run. Wrong usage rejects; a fault during the run is the result's `error`. */
+export async function run(options: RunOptions): Promise<RunResult> {
+  return (await startRun(options)).done;
+}
+
+/** Resolves once everything is loaded and checked. The first event comes after that. */
+export async function startRun(given: RunOptions): Promise<ActiveRun> {
+  if (given.resume && given.out)
+    throw new ProctorError("--resume goes on in its own folder", { fix: "Leave out --out." });
+  const reopened = given.resume ? reopenRunFolder(given.resume) : undefined;
+  const targets: Target[] = [];
+  let folder: RunFolder | undefined = reopened;
+  let venue: Venue | undefined;
+  let runner: Runner | undefined;
+  const warnings: string[] = [];
+  const warn = (text: string): void => void (runner ? runner.warn(text) : warnings.push(text));
+  try {
+    const request = reopened ? resumedRequest(given, reopened.manifest) : freshRequest(given);
+    const { options, flags } = request;
+    await loadTargets(targets, options, flags, request.taskDir);
+    const settings = settingsOf(request, targets);
+    const context: VenueContext = { request, targets, settings, folder: () => folder, warn };
+    checkModelSettings(settings);
+    const agents = await loadAgents(request, settings);
+    const manifest = await manifestOf(request, targets, agents);
+    const changes = reopened ? assertResumable(reopened.manifest, manifest, options) : [];
+    if (changes.length > 0) warn(`Going on although ${changes.join("; ")}.`);
+    venue = await localVenue(context);
+    options.signal?.throwIfAborted();
+    if (reopened) reopened.update(withKnownImages(manifest, reopened.manifest));
+    else if (options.out !== false) folder = createRunFolder(options.out, manifest);
+
+    const { tasks, concurrency } = venue;
+    const { trials, retries } = settings;
+    const listeners = [folder?.listener, options.onEvent].filter((listener) => listener !== undefined);
+    const resumed = reopened?.finished;
+    const plan = { tasks, agents, trials, retries, concurrency, limits: limitsOf(settings), resumed, listeners };
+    return launch(new Runner({ ...plan, signal: options.signal }), venue, folder, targets, (started) => {
+      runner = started;
+      for (const text of warnings) warn(text);
+    });
+  } catch (error) {
+    await Promise.allSettled([
+      venue?.close(),
+      ...targets.map(async (target) => "task" in target && target.task.release?.()),
+    ]);
+    folder?.close();
+    throw error;
+  }
+}
+
+function launch(
+  runner: Runner,
+  venue: Venue,
+  folder: RunFolder | undefined,
+  targets: Target[],
+  onStarted: (runner: Runner) => void,
+): ActiveRun {
+  const finish = async (): Promise<RunResult> => {
+    await new Promise(setImmediate);
+    const running = runner.run();
+    onStarted(runner);
+    const outcome = await running;
+    folder?.close();
+    const closing = venue.close().catch(() => {});
+    await (outcome.ending === "cancelled" ? within(HURRIED_CLOSE_MS, closing, Error).catch(() => {}) : closing);
+    return { ...outcome, folder: folder?.dir, exitCode: exitCodeOf(outcome, targets) };
+  };
+  return {
+    folder: folder?.dir,
+    done: finish(),
+    cancel: () => runner.cancel(),
+    cancelSample: (sample) => runner.cancelSample(sample),
+    held: venue.held,
+  };
+}
+
+/** What holds for the whole run comes from the first suite. Limits stay each suite's own. */
+function settingsOf(request: Request, targets: Target[]): Settings {
+  const suite = targets.find((target) => target.kind === "suite")?.suite;
+  if (!request.options.agents?.length && suite?.settings.agent) {
+    request.options.agents = suite.settings.agent;
+    request.agentDir = suite.dir;
+  }
+  return resolveSettings(request.flags, suite?.settings);
+}
+
+async function loadAgents({ options, agentDir }: Request, settings: Settings, load = loadAgent): Promise<Agent[]> {
+  if (!options.agents?.length)
+    throw new ProctorError("no agent was named", { fix: `Add --agent with ${AGENT_SPECS}.` });
+  const agents: Agent[] = [];
+  for (const given of options.agents) {
+    const agent = typeof given === "string" ? await load(given, settings, agentDir) : given;
+    if (agents.some(({ name }) => name === agent.name)) {
+      throw new ProctorError(`two agents are named "${agent.name}"`, {
+        fix: "Name each once; --trials repeats a run.",
+      });
+    }
+    agents.push(agent);
+  }
+  return agents;
+}
+
+async function manifestOf(request: Request, targets: Target[], agents: Agent[]): Promise<NewManifest> {
+  const describe = async (target: Target): Promise<NewManifest["tasks"][number]> => ({
+    name: target.name,
+    kind: target.kind,
+    digests: await digestsOf(target),
+    images: {},
+    ...(target.kind === "suite" && {
+      services: Object.fromEntries(target.folders.map((task) => [task.name, task.dependencies])),
+    }),
+  });
+  return {
+    options: optionsToStore(request),
+    agents: agents.map(({ name }) => name),
+    tasks: await Promise.all(targets.map(describe)),
+  };
+}
+
+function withKnownImages(now: NewManifest, before: NewManifest): NewManifest {
+  const imagesOf = (name: string): Record<string, string> =>
+    before.tasks.find((task) => task.name === name)?.images ?? {};
+  return { ...now, tasks: now.tasks.map((task) => ({ ...task, images: imagesOf(task.name) })) };
+}
+
+function exitCodeOf({ ending, error, records }: RunOutcome, targets: Target[]): number {
+  if (ending === "cancelled") return EXIT.interrupted;
+  if (ending === "stopped") return ProctorError.is(error) ? (error.details.exitCode ?? EXIT.usage) : EXIT.unscored;
+  const isInvalid = ({ sample }: SampleRecord): boolean =>
+    targets.some(
+      (target) =>
+        target.kind === "suite" &&
+        target.name === sample.task &&
+        target.folders.some(({ name, valid }) => name === sample.index && !valid),
+    );
+  const unscored = records.filter(isUnscored);
+  return unscored.length === 0 ? EXIT.done : unscored.every(isInvalid) ? EXIT.failed : EXIT.unscored;
+}

@@ -1,0 +1,124 @@
+import { existsSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import picomatch from "picomatch";
+import { messageOf, ProctorError } from "../core/errors.js";
+import type { SampleIndex, Task } from "../core/task.js";
+import { digestOfPath, taskDigests } from "../exam/task-digest.js";
+import { resolveSettings } from "../settings/resolve.js";
+import type { GivenSettings } from "../settings/table.js";
+import { loadTasks } from "../suite/load-tasks.js";
+import type { Suite, TaskFolder } from "../suite/types.js";
+import type { RunOptions } from "./types.js";
+import { loadDefaultExport, MODULE_FILE } from "./user-module.js";
+
+/** One Task of a run, with the samples chosen from it. */
+export type Target = { name: string; indices: SampleIndex[] } & (
+  | { kind: "suite"; suite: Suite; folders: TaskFolder[] }
+  | { kind: "module" | "worker"; task: Task; file?: string }
+);
+
+type Choice = Pick<RunOptions, "tasks" | "only" | "shard" | "signal">;
+
+/** Adds to `targets` as it goes, so that the caller can release what was loaded before a failure. */
+export async function loadTargets(
+  targets: Target[],
+  choice: Choice,
+  flags: GivenSettings,
+  dir?: string,
+): Promise<void> {
+  const folders: string[] = [];
+  for (const given of choice.tasks?.length ? choice.tasks : ["tasks"]) {
+    if (typeof given !== "string") targets.push(targetOf("module", given));
+    else if (/^https?:\/\//i.test(given)) {
+      const { connectWorker } = await import("../agentbench/worker-task.js");
+      targets.push(targetOf("worker", await connectWorker(given, choice.signal, resolveSettings(flags).workerTimeout)));
+    } else {
+      const path = dir ? resolve(dir, given) : given;
+      if (MODULE_FILE.test(path) && existsSync(path) && statSync(path).isFile())
+        targets.push(targetOf("module", await loadDefaultExport(path), path));
+      else folders.push(path);
+    }
+  }
+  const wanted = choice.only?.length ? picomatch(choice.only.filter(Boolean), { dot: true }) : () => true;
+  for (const target of targets) {
+    if (target.kind !== "suite") target.indices = (await indicesOf(target)).filter((index) => wanted(String(index)));
+  }
+  addSuites(targets, loadTasks(folders, { only: choice.only }));
+  assertRunnable(targets, choice);
+  if (choice.shard) keepShard(targets, choice.shard);
+}
+
+export function digestsOf(target: Target): Promise<Record<string, string>> {
+  if (target.kind === "suite") return taskDigests(target.folders);
+  return target.file ? digestOfPath(target.file).then((digest) => ({ "": digest })) : Promise.resolve({});
+}
+
+function targetOf(kind: "module" | "worker", exported: unknown, file?: string): Target {
+  const task = exported as Task;
+  const missing = (["getIndices", "startSample", "calculateOverall"] as const).filter(
+    (name) => typeof task?.[name] !== "function",
+  );
+  const lacks = [
+    ...(typeof task?.name === "string" && task.name ? [] : ["a name"]),
+    ...missing.map((name) => `${name}()`),
+  ];
+  if (lacks.length > 0) {
+    const fix = "Write: export default { name, getIndices, startSample, calculateOverall }";
+    throw new ProctorError(`this is not a Task: it lacks ${lacks.join(", ")}`, { file, fix });
+  }
+  if (task.concurrency !== undefined && !(task.concurrency >= 1)) {
+    throw new ProctorError(`the concurrency of "${task.name}" is ${task.concurrency}`, {
+      file,
+      fix: "Give 1 or more, or leave it out.",
+    });
+  }
+  return { kind, name: task.name, task, file, indices: [] };
+}
+
+async function indicesOf({ task, file }: { task: Task; file?: string }): Promise<SampleIndex[]> {
+  const fix = "It must return a list of different numbers or strings.";
+  let indices: unknown;
+  try {
+    indices = await task.getIndices();
+  } catch (error) {
+    throw ProctorError.is(error)
+      ? error
+      : new ProctorError(`getIndices of "${task.name}" failed: ${messageOf(error)}`, { file, fix, cause: error });
+  }
+  const fits = Array.isArray(indices) && indices.every((index) => typeof index === "string" || Number.isFinite(index));
+  if (fits && new Set((indices as SampleIndex[]).map(String)).size === (indices as SampleIndex[]).length)
+    return indices as SampleIndex[];
+  throw new ProctorError(`getIndices of "${task.name}" returned ${JSON.stringify(indices)?.slice(0, 100)}`, {
+    file,
+    fix,
+  });
+}
+
+function addSuites(targets: Target[], tasks: TaskFolder[]): void {
+  for (const suite of new Set(tasks.map((task) => task.suite))) {
+    const folders = tasks.filter((task) => task.suite === suite);
+    let name = suite.name;
+    for (let count = 2; targets.some((other) => other.name === name); count++) name = `${suite.name}-${count}`;
+    targets.push({ kind: "suite", name, suite, folders, indices: folders.map((task) => task.name) });
+  }
+}
+
+function assertRunnable(targets: Target[], { only, tasks }: Choice): void {
+  const twice = targets.find(({ name }, position) => targets.findIndex((other) => other.name === name) < position);
+  if (twice) throw new ProctorError(`two Tasks are named "${twice.name}"`, { fix: "Give each a name of its own." });
+  if (targets.some(({ kind, indices }) => indices.length > 0 || (kind !== "suite" && !only?.length))) return;
+  if (only?.length)
+    throw new ProctorError(`no task matches --only ${only.join(", ")}`, { fix: "`proctor list` shows the names." });
+  throw new ProctorError(`there is no task in ${tasks?.join(", ") || "./tasks"}`, {
+    fix: "`proctor new NAME` writes one.",
+  });
+}
+
+/** Deals the tasks out in turn. All trials of a task stay in one shard. */
+function keepShard(targets: Target[], { index, count }: { index: number; count: number }): void {
+  let position = 0;
+  for (const target of targets) {
+    target.indices = target.indices.filter(() => position++ % count === index - 1);
+    if (target.kind === "suite") target.folders = target.folders.filter(({ name }) => target.indices.includes(name));
+  }
+}
