@@ -1,6 +1,7 @@
 import { LIMITS } from "./limits.js";
 import type { Report } from "./problems.js";
 import type { Rule } from "./rules.js";
+import { lineAt, MOVE_DATA } from "./text.js";
 
 export type DataPath = readonly PropertyKey[];
 
@@ -28,9 +29,15 @@ export function reportNesting(report: Report, line: number): void {
   report("over-limit", line, `values are nested deeper than the limit of ${LIMITS.nesting}`, "Flatten them.");
 }
 
+export function fitsLineLimit(text: string, limit: number, report: Report): boolean {
+  if (text.length <= limit || lineAt(text, text.length - 1) <= limit) return true;
+  report("over-limit", limit + 1, `the file is longer than the limit of ${limit} lines`, MOVE_DATA);
+  return false;
+}
+
 export function fitsConfigLimit(text: string, report: Report): boolean {
-  if (text.length <= LIMITS.configCharacters) return true;
+  if (text.length <= LIMITS.configCharacters) return fitsLineLimit(text, LIMITS.configLines, report);
   const message = `the file is larger than the limit of ${LIMITS.configCharacters / 1024} KiB for its kind`;
-  report("over-limit", 1, message, "Move the data into a file of its own.");
+  report("over-limit", 1, message, MOVE_DATA);
   return false;
 }

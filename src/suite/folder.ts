@@ -1,6 +1,8 @@
 import { type Dirent, readdirSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { ProctorError } from "../core/errors.js";
+import { fitsLineLimit } from "./data-file.js";
+import { LIMITS } from "./limits.js";
 import { isWithin, type ProblemList, type Report } from "./problems.js";
 import { readText, TooLarge } from "./text.js";
 
@@ -35,7 +37,8 @@ export function readReporting(dir: string, path: string, report: Report, mayBeLi
     return undefined;
   }
   try {
-    return readText(path);
+    const text = readText(path);
+    return fitsLineLimit(text, LIMITS.fileLines, report) ? text : undefined;
   } catch (error) {
     if (!ProctorError.is(error)) throw error;
     const { line = 1, fix = "" } = error.details;

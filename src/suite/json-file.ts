@@ -1,4 +1,4 @@
-import { type DataParser, reportNesting } from "./data-file.js";
+import { type DataParser, fitsConfigLimit, reportNesting } from "./data-file.js";
 import { LIMITS } from "./limits.js";
 import { quoted } from "./problems.js";
 import { lineAt } from "./text.js";
@@ -102,6 +102,7 @@ class Scanner {
 }
 
 export const parseJson: DataParser = (text, rule, report) => {
+  if (!fitsConfigLimit(text, report)) return undefined;
   try {
     const root = new Scanner(text).document();
     return {

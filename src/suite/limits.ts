@@ -1,8 +1,11 @@
 /** Far above real use. Past one of them a file is refused before the work that it would cause. */
 export const LIMITS = {
   fileBytes: 4 * 1024 * 1024,
-  /** YAML and Dockerfiles, whose parsers are the slowest. */
+  fileLines: 50_000,
+  /** For YAML, JSON, Dockerfiles and rubrics, whose parsers are the slowest. */
   configCharacters: 512 * 1024,
+  configLines: 10_000,
+  dockerInstructions: 1000,
   nesting: 64,
   aliases: 1000,
   /** Values in a YAML file once its aliases are expanded. */

@@ -2,7 +2,7 @@ import { basename, resolve } from "node:path";
 import { readDependencies } from "./dependencies.js";
 import { lintTask } from "./lint/lint-task.js";
 import { isError, ProblemList } from "./problems.js";
-import { lintRubric, parseRubric } from "./rubric.js";
+import { readRubric } from "./rubric.js";
 import { readScenarios } from "./scenarios.js";
 import { TaskFiles } from "./task-files.js";
 import type { Suite, TaskFolder } from "./types.js";
@@ -10,8 +10,7 @@ import type { Suite, TaskFolder } from "./types.js";
 export function readTaskIn(suite: Suite, folder: string): TaskFolder {
   const dir = resolve(folder);
   const files = new TaskFiles(dir, new ProblemList(suite.rules));
-  const rubric = parseRubric(files.text("checkpoints.md") ?? "");
-  files.read("checkpoints.md", (_, report) => lintRubric(rubric, report));
+  const rubric = files.read("checkpoints.md", readRubric);
   const services = files.read("dependencies.yml", (text, report) => readDependencies(text, suite, report));
   const scenarios = files.read("scenarios.json", readScenarios) ?? [];
   lintTask(files, suite, { services, scenarios });
@@ -23,8 +22,8 @@ export function readTaskIn(suite: Suite, folder: string): TaskFolder {
     fileNames: files.names,
     instruction: files.text("task.md") ?? "",
     rubric: files.text("checkpoints.md") ?? "",
-    checkpoints: rubric.checkpoints,
-    points: rubric.points,
+    checkpoints: rubric?.checkpoints ?? [],
+    points: rubric?.points ?? 0,
     evaluator: files.text("evaluator.py") ?? "",
     dockerfile: files.text("Dockerfile") ?? "",
     solution: files.text("solution.sh"),

@@ -1,3 +1,4 @@
+import { fitsConfigLimit } from "./data-file.js";
 import { type MarkdownLine, markdownLines } from "./markdown-lines.js";
 import { counted, quoted, type Report } from "./problems.js";
 import { editDistance } from "./suggest.js";
@@ -21,7 +22,7 @@ const STATED_TOTAL = [
   new RegExp(`${POINTS},? (?:in total|total|in all|altogether|overall)`, "i"),
   new RegExp(String.raw`\btotal(?: checkpoints?| score)?(?: of| is| worth)?:? ${POINTS}`, "i"),
   new RegExp(String.raw`\btotal(?: number of)?(?: ${UNIT}| score)?(?: ?[:=]| is| are) ?${AMOUNT}\b(?! check)`, "i"),
-  new RegExp(String.raw`^(?:total|checkpoints|rubric):? [([]${POINTS}`, "i"),
+  new RegExp(`^(?:total|checkpoints|rubric):? [([]${POINTS}`, "i"),
   new RegExp(String.raw`\btask (?:has|is worth) ${POINTS}`, "i"),
 ];
 
@@ -156,7 +157,7 @@ export function parseRubric(markdown: string): Rubric {
   return { checkpoints, points, statedTotal: statedTotalOf(lines, checkpoints) };
 }
 
-export function lintRubric({ checkpoints, points, statedTotal }: Rubric, report: Report): void {
+function lintRubric({ checkpoints, points, statedTotal }: Rubric, report: Report): void {
   if (checkpoints.length === 0) {
     report(
       "no-checkpoints",
@@ -178,4 +179,11 @@ export function lintRubric({ checkpoints, points, statedTotal }: Rubric, report:
     const message = `the rubric states ${counted(statedTotal.points, "point")}, but its checkpoints add up to ${points}`;
     report("total-mismatch", statedTotal.line, message, `State ${points}, or mend the checkpoints (${sum}).`);
   }
+}
+
+export function readRubric(text: string, report: Report): Rubric | undefined {
+  if (!fitsConfigLimit(text, report)) return undefined;
+  const rubric = parseRubric(text);
+  lintRubric(rubric, report);
+  return rubric;
 }

@@ -28,6 +28,7 @@ export const RULES = {
   "steps-in-task": "warning",
   "check-without-grader": "warning",
   "name-main-block": "warning",
+  "buildkit-syntax": "warning",
   "copied-evaluator": "warning",
   "undeclared-service": "warning",
   "duplicate-dependency": "warning",

@@ -3,6 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
 import { LIMITS } from "./limits.js";
 
+export const MOVE_DATA = "Move the data into a file of its own.";
 const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 
 /** Bytes 0x80 to 0x9F, where Windows-1252 departs from Latin-1. Some releases of Node's decoder ignore that. */
@@ -73,8 +74,7 @@ export function readText(path: string): string {
       throw new ProctorError(`this is ${kind}, not a file`, { fix: "Put a text file in its place." });
     }
     if (stats.size > LIMITS.fileBytes) {
-      const fix = "Move the data into a file of its own.";
-      throw new TooLarge(`the file is larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`, { fix });
+      throw new TooLarge(`the file is larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`, { fix: MOVE_DATA });
     }
     return decodeText(readFileSync(path));
   } catch (error) {

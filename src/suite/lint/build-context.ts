@@ -15,13 +15,17 @@ export interface BuildContext {
   ignored: string;
 }
 
+const LONGEST_NAME = 255;
 const WITHHELD = ["checkpoints.md", "solution.sh"];
 
 /** Docker's wildcards are Go's: `*`, `?` and `[…]`, each within one step of the path. */
 function matchesOf(dir: string, pattern: string): string[] {
   let paths = [""];
   for (const step of pattern.split("/")) {
-    const fits = /[*?[]/.test(step) && picomatch(step, { dot: true, nobrace: true, noext: true, nonegate: true });
+    const fits =
+      step.length <= LONGEST_NAME &&
+      /[*?[]/.test(step) &&
+      picomatch(step, { dot: true, nobrace: true, noext: true, nonegate: true });
     paths = paths.flatMap((path) => {
       const names = entriesOf(join(dir, path)).map(({ name }) => name);
       const same = (name: string): boolean => name.normalize() === step.normalize();

@@ -1,7 +1,8 @@
-import { Copy, DockerfileParser, type Instruction, JSONInstruction } from "dockerfile-ast";
+import { Copy, DockerfileParser, type Instruction, JSONInstruction, ModifiableInstruction, Run } from "dockerfile-ast";
 import { BASE_IMAGE, isProctorBase, parentsOf } from "../../docker/dockerfile-parents.js";
 import { shellWords } from "../compose-values.js";
 import { fitsConfigLimit } from "../data-file.js";
+import { LIMITS } from "../limits.js";
 import { quoted, type Report } from "../problems.js";
 import { didYouMean } from "../suggest.js";
 import { type BuildContext, lintCopySource } from "./build-context.js";
@@ -10,6 +11,8 @@ const KEYWORDS =
   "ADD ARG CMD COPY ENTRYPOINT ENV EXPOSE FROM HEALTHCHECK LABEL MAINTAINER ONBUILD RUN SHELL STOPSIGNAL USER VOLUME WORKDIR".split(
     " ",
   );
+
+const BUILDKIT_FLAGS = ["mount", "network", "security", "chmod", "link", "parents", "exclude", "checksum"];
 
 function repositoryOf(image: string): string {
   return image.replace(/@.*/, "").replace(/:[^/]*$/, "");
@@ -74,6 +77,16 @@ function lintCopy(
   }
 }
 
+/** Docker's classic builder refuses these; Podman's takes them. */
+function lintBuildKit(instruction: Instruction, report: Report): void {
+  const flags = instruction instanceof ModifiableInstruction ? instruction.getFlags() : [];
+  const flag = flags.find((one) => BUILDKIT_FLAGS.includes(one.getName()));
+  const heredoc = (instruction instanceof Run || instruction instanceof Copy) && instruction.getHeredocs().length > 0;
+  if (!flag && !heredoc) return;
+  const message = `${flag ? `--${flag.getName()}` : "a here-document"} needs BuildKit, and tasks are built without it`;
+  report("buildkit-syntax", lineOf(instruction), message, "Use a plain COPY and a plain RUN instead.");
+}
+
 function lineOf(instruction: Instruction): number {
   return instruction.getRange().start.line + 1;
 }
@@ -87,9 +100,16 @@ export function lintDockerfile(
 ): string | undefined {
   if (!fitsConfigLimit(text, report)) return undefined;
   const dockerfile = DockerfileParser.parse(text);
+  const excess = dockerfile.getInstructions()[LIMITS.dockerInstructions];
+  if (excess) {
+    const message = `there are more instructions than the limit of ${LIMITS.dockerInstructions}`;
+    report("over-limit", lineOf(excess), message, "Join them: an image has room for about 125 layers.");
+    return undefined;
+  }
   const firstFrom = dockerfile.getFROMs()[0];
   for (const instruction of dockerfile.getInstructions()) {
     const [keyword, line] = [instruction.getKeyword(), lineOf(instruction)];
+    lintBuildKit(instruction, report);
     if (!KEYWORDS.includes(keyword)) {
       const fix =
         didYouMean(keyword, KEYWORDS).trim() || "If it continues the line above, end that one with a backslash.";
