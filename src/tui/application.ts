@@ -37,7 +37,7 @@ function stateFor(screen: Screen, { options, pauseOnFailure = false }: Setup): A
   const { agent = [], trials, concurrency, envModel } = userSettings(options);
   const texts = (values: unknown[] | undefined): string[] => values?.filter((value) => typeof value === "string") ?? [];
   const agents = options.agents?.length ? texts(options.agents) : agent;
-  const paths = options.tasks?.length ? texts(options.tasks) : ["tasks"];
+  const paths = options.tasks?.length ? texts(options.tasks) : options.resume ? [] : ["tasks"];
   return initialState(screen.size, paths, { agents, trials, concurrency, envModel, pauseOnFailure });
 }
 
@@ -96,6 +96,15 @@ export class Application {
       for (const name of SIGNALS) process.off(name, this.#onSignal);
     }
     if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Shows the run that the command line asked for. */
+  async startGivenRun(): Promise<void> {
+    const { options } = this.setup;
+    await this.runs.start(options, "samples");
+    if (!options.resume) return;
+    await this.#past.adoptOptions(options.resume);
+    await this.library.refresh();
   }
 
   quit(): void {

@@ -7,7 +7,7 @@ export async function runInTui(
   { pauseOnFailure }: { pauseOnFailure?: boolean } = {},
 ): Promise<RunResult | undefined> {
   const app = await createApplication({ options, pauseOnFailure });
-  await app.show(() => app.runs.start(options, "samples"));
+  await app.show(() => app.startGivenRun());
   const [own, ...others] = app.runs.results.values();
   printRunFolders(others.map(({ folder }) => folder));
   return own;

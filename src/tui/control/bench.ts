@@ -117,8 +117,12 @@ export class BenchVisit {
   }
 
   async runSolution(): Promise<void> {
-    if (!this.#workbench) return;
-    await this.#busy("running the solution", this.#workbench.runSolution());
+    const workbench = this.#workbench;
+    if (!workbench) return;
+    await this.#busy(
+      "running the solution",
+      this.#reread(workbench.task).then((task) => workbench.runSolution(task)),
+    );
     await this.grade();
   }
 
@@ -144,7 +148,8 @@ export class BenchVisit {
     const [spec = "oracle"] = choicesOf(this.store.state).agents;
     if (this.#agent?.spec !== spec) {
       const { loadAgent } = await import("../../agents/load-agent.js");
-      this.#agent = { spec, agent: await loadAgent(spec, resolveSettings(this.flags, task.suite.settings)) };
+      const dir = this.store.state.choices.agents.length ? undefined : task.suite.dir;
+      this.#agent = { spec, agent: await loadAgent(spec, resolveSettings(this.flags, task.suite.settings), dir) };
     }
     return this.#agent.agent;
   }

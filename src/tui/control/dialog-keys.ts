@@ -15,7 +15,7 @@ async function submit(store: Store, dialog: InputDialog): Promise<void> {
   try {
     await dialog.submit((dialog.field.before + dialog.field.after).trim());
   } catch (error) {
-    store.update({ dialog: { ...dialog, error: describeError(error).replace(/\n\s*/g, ". ").replaceAll("..", ".") } });
+    store.update({ dialog: { ...dialog, error: describeError(error) } });
   }
 }
 

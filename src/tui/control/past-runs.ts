@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { describeError } from "../../core/errors.js";
+import { settingsFromFlags } from "../../settings/resolve.js";
 import { finishedSample, reduceSample, type Sample } from "../state/sample.js";
 import { isSameSample, subjectOf, taskKey } from "../state/selection.js";
 import type { Store } from "../state/store.js";
@@ -35,6 +36,18 @@ export class PastRuns {
         this.store.toast(`A past run was left out: ${describeError(error)}`, "warn");
       }
     }
+  }
+
+  /** A resumed run names its own tasks and agents. */
+  async adoptOptions(dir: string): Promise<void> {
+    const { options } = (await import("../../results/manifest.js")).readManifest(dir);
+    const texts = (value: unknown): string[] => (Array.isArray(value) ? value.map(String) : []);
+    const paths = texts(options.tasks).map((path) =>
+      path.includes("://") ? path : resolve(String(options.cwd), path),
+    );
+    const { trials, concurrency, envModel } = settingsFromFlags(options);
+    const choices = { ...this.store.state.choices, agents: texts(options.agents), trials, concurrency, envModel };
+    this.store.update({ paths, choices });
   }
 
   remember(folder: string | undefined, samples: Sample[]): void {

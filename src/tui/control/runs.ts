@@ -1,6 +1,8 @@
 import { resolve } from "node:path";
+import { describeError, ProctorError } from "../../core/errors.js";
 import { type RunEvent, type SampleId, sampleKey } from "../../core/events.js";
 import type { ExamResult } from "../../core/score.js";
+import { redact } from "../../core/secrets.js";
 import type { HeldSample } from "../../exam/held-sample.js";
 import type { ActiveRun, RunOptions, RunResult } from "../../run/types.js";
 import { isRunActive, type TaskEntry } from "../state/app-state.js";
@@ -25,6 +27,7 @@ export class Runs {
   readonly #events = new Batch<RunEvent>((events) => this.#reduce(events));
   #active: ActiveRun | undefined;
   #settled: Promise<unknown> = Promise.resolve();
+  #cancelling = new AbortController();
   #retriesNext = false;
 
   constructor(
@@ -37,8 +40,12 @@ export class Runs {
 
   /** Resolves once the run has begun, and rejects if it cannot. */
   start(options: RunOptions, list: "tasks" | "samples"): Promise<ActiveRun> {
-    const starting = this.#begin(options, list);
-    this.#settled = starting.then(({ done }) => done.then((result) => this.#end(result))).catch(() => {});
+    this.#cancelling = new AbortController();
+    const starting = this.#begin({ ...options, signal: this.#cancelling.signal }, list);
+    this.#settled = starting.then(
+      async ({ done }) => this.#end(await done),
+      () => {},
+    );
     return starting;
   }
 
@@ -57,7 +64,14 @@ export class Runs {
     this.#retriesNext = !run?.ended;
     if (this.#retriesNext) return this.store.toast("The unscored samples will run again when the others are over.");
     const options = { resume: run?.folder, allowChanges: this.given.allowChanges, queue: this.given.queue };
-    await this.start(options, list);
+    try {
+      await this.start(options, list);
+    } catch (error) {
+      if (!ProctorError.is(error) || !error.details.fix?.includes("--allow-changes")) throw error;
+      const text = `${error.message.replace(/^\w/, (first) => first.toUpperCase())}. Keep the scores so far, and retry the rest?`;
+      const accept = (): unknown => this.start({ ...options, allowChanges: true }, list);
+      this.store.update({ dialog: { kind: "confirm", title: "Retry", text, accept } });
+    }
   }
 
   held(sample: SampleId): HeldSample | undefined {
@@ -70,12 +84,13 @@ export class Runs {
 
   cancelSample(sample: SampleId): void {
     this.#active?.cancelSample(sample);
+    this.store.update({ withdrawn: new Set(this.store.state.withdrawn).add(sampleKey(sample)) });
   }
 
   cancel(): void {
     this.#retriesNext = false;
     this.store.update({ queued: [] });
-    this.#active?.cancel();
+    this.#cancelling.abort(new ProctorError("the run was cancelled before it began"));
     for (const pause of this.#pauses.values()) pause.release();
   }
 
@@ -93,7 +108,17 @@ export class Runs {
       paths.length * agents.length * trialCount === 1 &&
       state.tasks.some(({ path, folder }) => folder && path === paths[0]);
     const first = this.results.size === 0;
-    const options = { ...common, tasks: paths, agents, trials, concurrency, envModel, ...(first && { out }) };
+    // A suite's own agent is left for the run to find, since its paths start in the suite's folder.
+    const bySuite = state.choices.agents.length === 0 && state.tasks[0]?.folder?.suite.settings.agent;
+    const options = {
+      ...common,
+      tasks: paths,
+      agents: bySuite ? undefined : agents,
+      trials,
+      concurrency,
+      envModel,
+      ...(first && { out }),
+    };
     await this.start(options, lone ? "tasks" : "samples");
     this.store.update({ marked: new Set(), ...(lone && !this.store.state.bench && { selected: { tasks: paths[0] } }) });
   }
@@ -103,6 +128,7 @@ export class Runs {
     const view = { ...ANOTHER_SUBJECT, list, tab: "session", filter: list === listBefore ? filter : "" } as const;
     this.store.update({
       run: newRun(Date.now()),
+      withdrawn: new Set(),
       following: true,
       selected: { tasks: selected.tasks },
       ...(!bench && view),
@@ -110,7 +136,9 @@ export class Runs {
     try {
       const { startRun } = await import("../../run/start-run.js");
       const onFailure = choices.pauseOnFailure ? this.#pause : undefined;
-      const active = await startRun({ ...options, signal: this.signal, onEvent: this.#events.add, onFailure });
+      // The run is shown as over only once it has released everything, and another can begin.
+      const onEvent = (event: RunEvent): void => void (event.type !== "run-finished" && this.#events.add(event));
+      const active = await startRun({ ...options, onEvent, onFailure });
       this.#active = active;
       this.store.update({ run: newRun(Date.now(), active.folder && resolve(active.folder)) });
       return active;
@@ -129,6 +157,8 @@ export class Runs {
   }
 
   #end(result: RunResult): void {
+    const error = result.ending === "stopped" ? redact(describeError(result.error)) : undefined;
+    this.#events.add({ type: "run-finished", time: Date.now(), ending: result.ending, error });
     this.#events.flush();
     this.#active = undefined;
     this.results.set(result.folder && resolve(result.folder), result);

@@ -1,9 +1,10 @@
+import { resolve } from "node:path";
 import type { AppState, Bench, Tab } from "../state/app-state.js";
 import { clamp, layoutOf } from "../state/layout.js";
 import { memoized } from "../state/memo.js";
 import { isRunning } from "../state/sample.js";
 import { activeTab, historyOfSubject, type Subject, showsSummary, subjectOf } from "../state/selection.js";
-import { dateAndTime, duration, shortPath } from "../text/format.js";
+import { dateAndTime, duration } from "../text/format.js";
 import { bold, dim, type Line, line, span } from "../text/line.js";
 import { blocks, flow, paragraph, wrap } from "../text/wrap.js";
 import { type Document, note, withKeys } from "./document.js";
@@ -126,7 +127,7 @@ function placeholder({ tasks, loading, libraryError, paths }: AppState, { entry 
   if (loading || entry) return note("Reading tasks…", width);
   if (tasks.length) return note("No task matches the filter. [Esc] clears it.", width);
   return blocks(
-    wrap(bold(`No tasks in ${paths.map(shortPath).join(", ")} yet.`), width),
+    wrap(bold(`There is no task in ${paths.map((path) => resolve(path)).join(" or ")} yet.`), width),
     wrap("A task is a folder with an instruction, a rubric, an evaluator and a Dockerfile.", width),
     wrap(withKeys("Press [c] to create one that already runs and passes its checks.", false), width),
   );

@@ -82,6 +82,8 @@ export interface AppState {
   run?: RunState;
   /** The paths of the tasks that run when this run is over. */
   queued: string[];
+  /** The keys of the samples that were cancelled. One that waits is recorded only when its turn comes. */
+  withdrawn: ReadonlySet<string>;
   /** The keys of the samples that are held open after failing. */
   paused: string[];
   bench?: Bench;
@@ -123,6 +125,7 @@ export function initialState(size: Size, paths: string[], choices: Choices): App
     past: new Map(),
     choices,
     queued: [],
+    withdrawn: new Set(),
     paused: [],
     list: "tasks",
     selected: {},

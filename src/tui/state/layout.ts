@@ -16,10 +16,11 @@ export interface Layout {
   height: number;
 }
 
-export function layoutOf({ size: { columns, rows }, focus, zoomed, bench }: AppState): Layout {
+export function layoutOf({ size: { columns, rows }, focus, zoomed, bench, tasks, run, loading }: AppState): Layout {
   const share = bench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(38, columns * 0.38));
   const alone = zoomed || columns < NARROWEST_SPLIT;
-  const listWidth = alone ? (focus === "list" ? columns : 0) : Math.round(share);
+  const nothingToList = !bench && !run && !loading && tasks.length === 0;
+  const listWidth = nothingToList ? 0 : alone ? (focus === "list" ? columns : 0) : Math.round(share);
   const paneWidth = columns - listWidth;
   // Less the header, the status, the footer and two borders.
   return { listWidth, paneWidth, textWidth: (paneWidth || columns) - PANE_MARGIN, height: Math.max(1, rows - 5) };

@@ -15,8 +15,9 @@ export interface Subject {
 
 const NO_SAMPLES: Sample[] = [];
 
+/** A run numbers suites of the same name, which the folder of a task cannot know. */
 export function taskKey({ task, index }: Pick<SampleId, "task" | "index">): string {
-  return `${task}\n${index}`;
+  return `${task.replace(/-\d$/, "")}\n${index}`;
 }
 
 function keyOfEntry({ folder }: TaskEntry): string {

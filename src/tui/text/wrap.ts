@@ -45,13 +45,13 @@ export function linesOf(text: string): string[] {
 
 export function wrapLines(lines: string[], width: number, options: WrapOptions & { styles?: Style[] } = {}): Line[] {
   const rest = options.rest ?? spaces(lineWidth(line(options.first)));
-  return lines.flatMap((text, index) =>
-    wrap(span(expandTabs(text), ...(options.styles ?? [])), width, {
-      first: index ? rest : options.first,
-      rest,
-      hard: options.hard,
-    }),
-  );
+  return lines.map(expandTabs).flatMap((text, index) => {
+    // An indented line keeps its indent where it wraps.
+    const indent = options.hard ? 0 : Math.min(text.length - text.trimStart().length, TAB_STOP);
+    const lead = (prefix: Part): Line => line(prefix, spaces(indent));
+    const shape = { first: lead(index ? rest : options.first), rest: lead(rest), hard: options.hard };
+    return wrap(span(text.slice(indent), ...(options.styles ?? [])), width, shape);
+  });
 }
 
 export function paragraph(text: string, width: number, options: WrapOptions & { styles?: Style[] } = {}): Line[] {

@@ -22,6 +22,7 @@ const TAB_NAMES: Record<Tab, [string, string]> = {
 
 function tabBar(state: AppState, width: number): Line {
   if (showsSummary(state)) return line(span("Summary", "accent", "bold"));
+  if (!activeTab(state)) return line(span(subjectOf(state).entry ? "Task" : "Tasks", "accent", "bold"));
   const problems = subjectOf(state).entry?.folder?.problems.length ?? 0;
   const bar = (roomy: boolean): Line => {
     const names = tabsOf(state).map((tab) => {

@@ -36,9 +36,10 @@ export interface PaneBox {
 const WIDE = 62;
 
 /** The live phase, or the score. */
-function statusOf(sample: Sample | undefined, { paused, run }: AppState): Line {
+function statusOf(sample: Sample | undefined, { paused, withdrawn, run }: AppState): Line {
   if (!sample) return line(dim("–"));
   if (sample.outcome) return line(verdict(sample.outcome));
+  if (withdrawn.has(sample.key) && !run?.ended) return line(dim("dropped"));
   if (paused.includes(sample.key)) return line(span("paused", "warn", "bold"));
   if (sample.startedAt === undefined) return line(dim(run?.ended ? "not run" : "waiting"));
   return line(accent(currentPhase(sample) ?? "running"));
