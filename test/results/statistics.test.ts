@@ -43,9 +43,14 @@ describe("the interval of a mean", () => {
     ],
     ["53 of 175 tasks", [...times(53, [1]), ...times(122, [0])], [0.239042223724, 0.375305915931]],
     ["full marks everywhere", times(10, [1, 1]), [0.66149137734, 1]],
-    ["the same partial score everywhere", times(4, [0.25]), [0.021133808925, 0.837302981316]],
+    ["the same partial score everywhere", times(4, [0.25]), [0.060426046309, 0.633388601813]],
   ])("matches an independent calculation for %s", (_, values, expected) => {
     expect(clusteredInterval(values)).toEqual(near(expected));
+  });
+
+  it("stays wide when a few tasks nearly agree", () => {
+    const [low, high] = clusteredInterval([[0.25], [0.25], [0.26]]);
+    expect(high - low).toBeGreaterThan(0.5);
   });
 
   it("claims nothing from one task, however many its trials", () => {

@@ -21,6 +21,7 @@ h3 { margin: 0 0 8px; color: var(--muted); font-size: 13px; font-weight: 600; }
 header p { margin: 4px 0 16px; }
 footer { margin-top: 32px; font-size: 13px; }
 pre { margin: 0; font: 13px/1.45 ui-monospace, monospace; white-space: pre-wrap; overflow-wrap: anywhere; }
+a { color: var(--first); }
 .prose { font: inherit; }
 .muted { color: var(--muted); }
 .failed { color: var(--zero); }
@@ -62,9 +63,9 @@ a.chip[href]:hover, a.chip:focus-visible { outline: 2px solid var(--tone); }
   padding: 6px 0; border-top: 1px solid var(--line); font-size: 14px; }
 .bars .name { grid-row: span 2; overflow-wrap: anywhere; }
 .bars .name small { display: block; }
-.track { position: relative; height: 14px; background: var(--well); border-radius: 3px; }
+.track { position: relative; height: 10px; margin-bottom: 6px; background: var(--well); border-radius: 3px; }
 .track i { position: absolute; top: 0; bottom: 0; border-radius: 3px; }
-.track .whisker { top: 3px; bottom: 3px; border: solid var(--ink); border-width: 0 1px; border-radius: 0;
+.track .whisker { top: 11px; bottom: -6px; border: solid var(--ink); border-width: 0 1px; border-radius: 0;
   background: linear-gradient(var(--ink), var(--ink)) center / 100% 1px no-repeat; }
 svg { display: block; width: 100%; max-height: 200px; }
 svg line { stroke: var(--line); }
@@ -82,7 +83,7 @@ svg circle { fill: var(--tone); }
 .session article { position: absolute; inset: 0 0 0 auto; width: min(860px, 100%); padding: 24px; overflow-y: auto;
   overscroll-behavior: contain; background: var(--card); }
 .session h2 { margin: 0; }
-.close { float: right; color: var(--first); }
+.close { float: right; }
 .checkpoint { display: grid; grid-template-columns: auto 1fr; gap: 8px; align-items: baseline; overflow-wrap: anywhere; }
 .turn { margin-top: 16px; padding-left: 12px; border-left: 3px solid var(--line); }
 .turn h3 { margin: 0; }

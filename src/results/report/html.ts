@@ -35,11 +35,11 @@ export function* htmlReport(report: Report): Generator<string> {
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>Proctor report: ${report.agents.join(", ")}</title><style>${STYLE}</style></head>
-<body><main><header><h1>Proctor report</h1><p class="muted">${originOf(report)}</p></header>
+<body><main><header><h1>Proctor report</h1><p class="muted">${originOf(report)} <a href="#grid">Tasks and sessions</a></p></header>
 ${cautionsOf(report).map((caution) => markup`<p class="caution">${caution}</p>`)}
 ${report.summaries.length > 1 && ranking(report.summaries)}
 ${report.summaries.map((summary) => agentSection(summary, report))}
-<h2>Tasks by trial</h2><p class="muted">Choose a cell to read that session.
+<h2 id="grid">Tasks by trial</h2><p class="muted">Choose a cell to read that session.
 ${hidden > 0 && `${counted(hidden, "sample")} not shown: a long run keeps only the lowest scores.`}</p>
 ${grid(report, anchors)}
 <footer class="muted">${METHOD}</footer></main>\n`.text;

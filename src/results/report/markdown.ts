@@ -44,7 +44,7 @@ function tableText({ columns, rows }: Table): string {
 /** One line that renders as itself: no markup, link, mention, emoji or formula. */
 function literal(text: string): string {
   // Parsers disagree on a backslash before a pipe, so those two become entities.
-  return oneLine(text).replace(/[\\|@<]|[`*_~[\]>&#$]|:(?=\S)|(?<=www)\./gi, (mark) =>
+  return oneLine(text).replace(/[\\|@<]|[`*_~[\]>&#$]|:(?=\/\/|[\w+-]+:)|(?<=www)\./gi, (mark) =>
     "\\|@<".includes(mark) ? `&#${mark.charCodeAt(0)};` : `\\${mark}`,
   );
 }

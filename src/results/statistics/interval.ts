@@ -2,9 +2,6 @@ import { sum } from "../grouping.js";
 
 export type Interval = [low: number, high: number];
 
-/** Below this, a spread is only the rounding of floats. */
-const NO_SPREAD = 1e-12;
-
 /**
  * The 95% interval of the mean of values from 0 to 1, where the values of a cluster may be as alike as they please.
  * It is Wilson's, for the number of coin flips that would have the cluster-robust variance, with Student's t.
@@ -16,8 +13,9 @@ export function clusteredInterval(clusters: number[][]): Interval {
   const mean = Math.min(1, Math.max(0, sum(clusters.map(sum)) / count));
   const squares = sum(clusters.map((values) => (sum(values) - mean * values.length) ** 2));
   const error = Math.sqrt((squares * clusters.length) / (clusters.length - 1)) / count;
-  const flips = error < NO_SPREAD ? clusters.length : (mean * (1 - mean)) / error ** 2;
-  if (flips === 0) return [0, 1];
+  // A few tasks that happen to agree say little about a rare one that scores far from them, hence the ceiling.
+  const ceiling = clusters.length ** 2;
+  const flips = mean === 0 || mean === 1 ? clusters.length : Math.min(ceiling, (mean * (1 - mean)) / error ** 2);
   const pull = criticalT(clusters.length - 1) ** 2 / flips;
   const centre = (mean + pull / 2) / (1 + pull);
   const reach = Math.sqrt(pull * mean * (1 - mean) + pull ** 2 / 4) / (1 + pull);
