@@ -49,6 +49,9 @@ export function exchange({ body, timeoutMs, ...options }: Exchange): Promise<Htt
 /** No connection was made, so the server has seen nothing of the request. */
 export class NotConnected extends Error {}
 
+/** What an agent calls on a connection that it keeps, and only a real socket has. */
+const SOCKET_METHODS = { ref() {}, unref() {}, setKeepAlive() {}, setTimeout() {} };
+
 /** Leads every request to one port of a sandbox's loopback. No host name is ever resolved on this machine. */
 export class TunnelAgent extends Agent {
   constructor(
@@ -61,15 +64,8 @@ export class TunnelAgent extends Agent {
 
   override createConnection(_: unknown, done: (error: Error | null, connection: Duplex) => void): undefined {
     this.sandbox.connect(this.port).then(
-      (connection) => done(null, connection),
+      (connection) => done(null, Object.assign(connection, SOCKET_METHODS)),
       (cause) => done(new NotConnected(`nothing answers on port ${this.port}`, { cause }), undefined as never),
     );
   }
-
-  // These two would call methods that only a real socket has.
-  override keepSocketAlive(): boolean {
-    return true;
-  }
-
-  override reuseSocket(): void {}
 }

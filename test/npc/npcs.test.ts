@@ -64,6 +64,17 @@ async function open(script, scenarios = SCENARIOS, through = sandbox) {
   return office;
 }
 
+/** The sandbox, with each connection that is made into it shown to `tap` first. */
+const tapped = (tap) => ({
+  id: sandbox.id,
+  readFile: (path) => sandbox.readFile(path),
+  async connect(port) {
+    const connection = await sandbox.connect(port);
+    tap(connection);
+    return connection;
+  },
+});
+
 const post = async (channel, text, more = {}) =>
   (await me.post("chat.postMessage", { channel, text, ...more })).message;
 
@@ -162,7 +173,7 @@ describe("with a model", () => {
     const { npcs, faults } = await open([reply]);
     await npcs.message("Ben Osei", "Are you there?");
     await expect(npcs.settle(never)).rejects.toThrow(message);
-    expect(faults.map(describeError)).toEqual([expect.stringMatching(message)]);
+    expect(faults.map((fault) => describeError(fault))).toEqual([expect.stringMatching(message)]);
   });
 
   test("a channel deleted before the reply is no fault", async () => {
@@ -217,8 +228,7 @@ describe("without a model", () => {
 
   test.each(["before", "after"])("a connection that breaks %s a reply has arrived leaves one reply", async (when) => {
     let broken = false;
-    const connect = async (port) => {
-      const connection = await sandbox.connect(port);
+    const flaky = tapped((connection) => {
       const write = connection.write.bind(connection);
       connection.write = (chunk, ...rest) => {
         if (broken || !String(chunk).includes("chat.postMessage")) return write(chunk, ...rest);
@@ -227,9 +237,7 @@ describe("without a model", () => {
         connection.push = () => !connection.destroy();
         return write(chunk, ...rest);
       };
-      return connection;
-    };
-    const flaky = { id: sandbox.id, readFile: (path) => sandbox.readFile(path), connect };
+    });
     await open(undefined, scripted({ reply: "Once." }), flaky);
     expect([await answersTo(await post("@ben", "Well?")), broken]).toEqual([["ben: Once."], true]);
   });
@@ -241,6 +249,18 @@ describe("without a model", () => {
     setModel(["ok"]);
     expect(() => checkNpcs(task, settingsWith())).not.toThrow();
   });
+});
+
+test("looking at the chat again and again reuses its connections, and leaks no listeners on them", async () => {
+  const connections = [];
+  const { npcs } = await open(
+    undefined,
+    scripted({ reply: "Hi." }),
+    tapped((connection) => connections.push(connection)),
+  );
+  for (let n = 0; n < 15; n++) await npcs.settle(never);
+  expect(connections.length).toBeLessThan(5);
+  expect(Math.max(...connections.map((connection) => connection.listenerCount("error")))).toBeLessThan(5);
 });
 
 test("a task with NPCs and no chat is refused", () => {

@@ -58,6 +58,13 @@ test("only the declared services are reset and reachable, and an old instance's 
   expect(await exitCodes(3000, 8100)).toEqual([7, 7]);
 });
 
+test("resets that block are made all at once", async () => {
+  for (const name of ["gitlab", "owncloud"]) await ask(2999, `/mode/${name}/meeting`);
+  const running = await start(["gitlab", "owncloud"]);
+  expect(running.names).toEqual(["gitlab", "owncloud"]);
+  await running.stop();
+});
+
 test("localhost is Proctor's own machine, and a service that has died is found out before grading", async () => {
   const local = await Promise.all([2999, 8092].map((port) => stack.forward(port, { host: "127.0.0.1", port })));
   forwards.push(...local);
@@ -88,7 +95,11 @@ test("with concurrency and trials, samples that share a service never overlap, a
   const task = (name, services) =>
     taskFiles(name, {
       "dependencies.yml": JSON.stringify(services),
-      "solution.sh": services.map((service) => `curl -s -X POST ${url(service)}/${name}\n`).join(""),
+      "solution.sh": [
+        // These two can finish only if they run at the same time.
+        ...(name === "code" ? [] : [`curl -s ${url(services[0])}/meet`]),
+        ...services.map((service) => `curl -s -X POST ${url(service)}/${name}`),
+      ].join("\n"),
       "evaluator.py": evaluatorOf(
         `return all(json.load(urlopen(url)) == ["${name}"] for url in ${JSON.stringify(services.map(url))})`,
         "import json\nfrom urllib.request import urlopen",
@@ -109,9 +120,4 @@ test("with concurrency and trials, samples that share a service never overlap, a
   expect(overall).toMatchObject({ samples: 6, unscored: 0, full: 1 });
   const onGitlab = log.filter(([, service]) => service === "gitlab").map(([what]) => what);
   expect(onGitlab.join(" ")).toMatch(/^(reset (both|code) ?){4}$/);
-  const resetsBeforeAnyWork = log.slice(
-    0,
-    log.findIndex(([what]) => what !== "reset"),
-  );
-  expect(resetsBeforeAnyWork.map(([, service]) => service).sort()).toEqual(["gitlab", "plane", "rocketchat"]);
 });

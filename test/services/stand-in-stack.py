@@ -1,6 +1,7 @@
 """A shared stack in miniature, with the real control API and its two kinds of reset.
 
 Each service keeps a list of marks: POST /MARK adds one, and every request answers with the list.
+GET /meet answers only once a second caller has come.
 On the control port, GET /log tells what has happened, and POST /mode/SERVICE/MODE makes a service misbehave.
 """
 
@@ -15,6 +16,7 @@ LATE = ("rocketchat", "plane")
 marks: dict[str, list[str]] = {name: [] for name in PORTS}
 modes = dict.fromkeys(PORTS, "up")
 log: list[list[str]] = []
+meeting = threading.Barrier(2)
 seen_down = {name: threading.Event() for name in PORTS}
 
 
@@ -44,7 +46,9 @@ def control(path: str) -> tuple[int, object]:
     log.append(["reset", name])
     if modes[name] == "refusing":
         return 500, "no space left"
-    if modes[name] in ("up", "down"):
+    if modes[name] == "meeting":
+        meeting.wait()
+    if modes[name] in ("up", "down", "meeting"):
         threading.Thread(target=restart, args=(name, 0.8 if name in LATE else 0)).start()
     if name not in LATE:
         time.sleep(0.3)
@@ -54,6 +58,8 @@ def control(path: str) -> tuple[int, object]:
 class Handler(BaseHTTPRequestHandler):
     def answer(self) -> None:
         name = next((name for name, port in PORTS.items() if port == self.request.getsockname()[1]), None)
+        if self.path == "/meet":
+            meeting.wait()
         if name and self.command == "POST":
             marks[name].append(self.path[1:])
             log.append([self.path[1:], name])
