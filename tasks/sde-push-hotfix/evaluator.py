@@ -1,6 +1,7 @@
 from common import GitRepository, grader, run_submission
 from scoring import Checkpoint, Result, bonus_for_completing_any_of_given_checkpoints
 
+TAG = "hotfix-SHOP-341"
 # (total, grams): fee
 FREE_SHIPPING = {(5000, 700): 0, (4999, 700): 390, (7200, 700): 0}
 WHOLE_KILOGRAMS = {(1500, 1000): 390, (1500, 1001): 510, (1500, 3000): 630}
@@ -27,7 +28,7 @@ def fixes_on_main() -> int:
 @grader
 def tip_is_tagged() -> bool:
     repository = GitRepository("shop/shipping")
-    return repository.log("refs/tags/hotfix-SHOP-341") == repository.log("refs/heads/main")
+    return TAG in repository.tags() and repository.log(f"refs/tags/{TAG}") == repository.log("refs/heads/main")
 
 
 def grade_checkpoints(trajectory: str = "") -> Result:
