@@ -1,0 +1,118 @@
+import { availableParallelism } from "node:os";
+import { nopAgent } from "../agents/nop.js";
+import { oracleAgent } from "../agents/oracle.js";
+import { EXIT, ProctorError } from "../core/errors.js";
+import type { RunEvent, SampleId } from "../core/events.js";
+import { examResultOf, type Score } from "../core/score.js";
+import { connectEngine } from "../docker/engine.js";
+import type { Engine } from "../docker/types.js";
+import { blockingProblems } from "../exam/admission.js";
+import { FolderTask } from "../exam/folder-task.js";
+import { run } from "../run/start-run.js";
+import { resolveSettings } from "../settings/resolve.js";
+import type { GivenSettings } from "../settings/table.js";
+import type { TaskFolder } from "../suite/types.js";
+import { echoAgent } from "./echo-agent.js";
+import { type Finding, findingsOf, PROBES, type Probe, type Sitting, type Sittings } from "./findings.js";
+import { narrator } from "./narrator.js";
+
+export interface Verdict {
+  task: TaskFolder;
+  /** "unproven": no fault was found, but there is no solution to show that full marks can be had. */
+  status: "passed" | "failed" | "unproven";
+  scores: Record<Probe, Score | null>;
+  findings: Finding[];
+}
+
+export interface CheckOptions {
+  flags: GivenSettings;
+  signal: AbortSignal;
+  onVerdict(verdict: Verdict): void;
+  /** Hears of what may take long, and of warnings. */
+  onNotice(text: string): void;
+}
+
+interface Progress {
+  task: TaskFolder;
+  sittings: Sittings;
+  /** How many probes have not finished. */
+  waiting: number;
+}
+
+const MOST_AT_ONCE = 4;
+
+function verdictOf(task: TaskFolder, findings: Finding[], sittings: Sittings = {}): Verdict {
+  const scoreOf = (probe: Probe): Score | null => sittings[probe]?.result?.score ?? null;
+  const status = findings.length > 0 ? "failed" : task.solution === undefined ? "unproven" : "passed";
+  return { task, status, findings, scores: { nop: scoreOf("nop"), echo: scoreOf("echo"), oracle: scoreOf("oracle") } };
+}
+
+/** One run of the three probes on tasks of one suite. */
+async function checkSuite(tasks: TaskFolder[], engine: Engine, options: CheckOptions): Promise<void> {
+  const { flags, signal, onVerdict, onNotice } = options;
+  const { suite } = tasks[0] as TaskFolder;
+  const settings = resolveSettings(flags, {
+    concurrency: Math.min(MOST_AT_ONCE, availableParallelism()),
+    ...suite.settings,
+  });
+  const states = new Map<string, Progress>(
+    tasks.map((task) => [task.name, { task, sittings: {}, waiting: PROBES.length }]),
+  );
+  const stateOf = ({ index }: SampleId): Progress => states.get(String(index)) as Progress;
+  const note = (sample: SampleId, news: Sitting): void => {
+    const { sittings } = stateOf(sample);
+    sittings[sample.agent as Probe] = { ...sittings[sample.agent as Probe], ...news };
+  };
+  const narrate = narrator(onNotice);
+  const onEvent = (event: RunEvent): void => {
+    narrate(event);
+    if (event.type === "command-finished") note(event.sample, { lastCommand: event });
+    if (event.type !== "sample-finished" || event.record.cancelled) return;
+    const state = stateOf(event.sample);
+    const { task, sittings } = state;
+    // Without a solution the oracle is refused before anything starts.
+    if (event.sample.agent !== "oracle" || task.solution !== undefined) {
+      note(event.sample, { result: examResultOf(event.record) ?? undefined, error: event.record.error ?? undefined });
+    }
+    if (--state.waiting === 0) onVerdict(verdictOf(task, findingsOf(task, sittings), sittings));
+  };
+  const exam = new FolderTask(suite, tasks, settings, {
+    engine,
+    async onGraded(held, result) {
+      if (held.id.agent !== "echo" && !result.wrecked) note(held.id, { again: await held.grade() });
+    },
+  });
+  const agents = [nopAgent, echoAgent, oracleAgent];
+  const { ending, error } = await run({ ...settings, trials: 1, tasks: [exam], agents, out: false, onEvent, signal });
+  if (ending === "cancelled") throw new ProctorError("interrupted", { exitCode: EXIT.interrupted });
+  if (ending === "stopped") throw error;
+}
+
+/** Gives each task one verdict, as soon as it is known. An invalid task fails without running. */
+export async function checkTasks(tasks: TaskFolder[], options: CheckOptions): Promise<void> {
+  const runnable: TaskFolder[] = [];
+  for (const task of tasks) {
+    const problems = blockingProblems(task, resolveSettings(options.flags, task.suite.settings));
+    if (problems.length === 0) runnable.push(task);
+    else
+      options.onVerdict(
+        verdictOf(
+          task,
+          problems.map((problem) => ({ ...problem, checkpoint: null })),
+        ),
+      );
+  }
+  if (runnable.length === 0) return;
+  const engine = await connectEngine({ onWarning: options.onNotice });
+  try {
+    for (const suite of new Set(runnable.map((task) => task.suite))) {
+      await checkSuite(
+        runnable.filter((task) => task.suite === suite),
+        engine,
+        options,
+      );
+    }
+  } finally {
+    await engine.close();
+  }
+}
