@@ -104,7 +104,7 @@ export function outcomeRows(outcome: Outcome, width: number): Line[] {
   const ended =
     outcome.status !== "completed" && wrap(`Ended as "${outcome.status}".`, width, { first: span("! ", "warn") });
   if (exam) return blocks(gradeRows(exam, width), ended);
-  const result = paragraph(JSON.stringify(outcome.result, null, 2).slice(0, 8000), width, { hard: true });
+  const result = paragraph(JSON.stringify(outcome.result, null, 2).slice(0, 8000), width);
   return blocks(
     score !== null && [line(scoreBar(score, 12), " ", fraction(score))],
     [line(dim("Result")), ...result],

@@ -38,10 +38,9 @@ function commandRows(entry: CommandEntry, width: number, unfolded: boolean): Lin
     ...folded(shown, width, unfolded, {
       first: span("$ ", "accent", "bold"),
       rest: "  ",
-      hard: true,
       styles: ["bold"],
     }),
-    ...folded(text, width, unfolded, { first: GUTTER, rest: GUTTER, hard: true }, dropped),
+    ...folded(text, width, unfolded, { first: GUTTER, rest: GUTTER }, dropped),
     ...(ending ? [line(dim("╰ "), ending)] : []),
   ];
 }
@@ -91,7 +90,7 @@ export function heading(title: string, width: number): Line {
 
 export const logRows = memoizedEach((log: Log, width: number): Line[] => [
   heading(log.source, width),
-  ...folded(log.text, width, true, { hard: true }, log.dropped),
+  ...folded(log.text, width, true, {}, log.dropped),
 ]);
 
 export function phaseRows(phases: PhaseTime[], width: number, now: number): Line[] {

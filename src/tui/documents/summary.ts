@@ -1,19 +1,21 @@
-import { scoreOf } from "../../core/score.js";
+import { examResultOf, fullCompletion, scoreOf } from "../../core/score.js";
 import { memoized } from "../state/memo.js";
 import type { RunState } from "../state/run.js";
-import type { Sample } from "../state/sample.js";
+import type { Outcome, Sample } from "../state/sample.js";
 import { meansOf } from "../state/selection.js";
 import { counted, duration, percent, shortPath, spending } from "../text/format.js";
-import { bold, cell, dim, type Line, line, lineWidth, span } from "../text/line.js";
-import { blocks, flow, paragraph, wrap } from "../text/wrap.js";
+import { bold, cell, dim, joined, type Line, line, lineWidth, span } from "../text/line.js";
+import { blocks, flow, linesOf, paragraph, wrap } from "../text/wrap.js";
 import type { Document } from "./document.js";
-import { bar, scoreBar, verdict } from "./score.js";
+import { bar, fraction, scoreBar, verdict } from "./score.js";
 import { heading } from "./session.js";
 
 const MOST_SAMPLES_SHOWN = 200;
 
+type Naming = Pick<RunState, "taskNames" | "trials" | "agents">;
+
 /** Says only what sets a sample apart from the others of its run. */
-export function sampleName({ id }: Sample, run: Pick<RunState, "taskNames" | "trials" | "agents">): Line {
+export function sampleName({ id }: Sample, run: Naming): Line {
   const withTask = run.taskNames.length > 1 || typeof id.index === "number";
   return line(
     withTask && dim(`${id.task}/`),
@@ -38,8 +40,38 @@ function meansRows(finished: Sample[], width: number): Line[] {
   ];
 }
 
+/** What it lost points on, or why it has none. */
+function shortfallRows(outcome: Outcome): Line[] {
+  if (outcome.error !== null) return outcome.cancelled ? [] : [line("  ", dim(linesOf(outcome.error)[0] ?? ""))];
+  const exam = examResultOf(outcome);
+  if (!exam || fullCompletion(exam.score)) return [];
+  const missed = exam.checkpoints.filter(({ result, total }) => result < total);
+  return missed.map((one) => line("  ", fraction(one), " ", dim(one.title)));
+}
+
+function sampleRows(samples: Sample[], naming: Naming, width: number): Line[] {
+  const named = samples.map((sample) => ({ ...sample, name: sampleName(sample, naming) }));
+  const barWidth = width >= 70 ? 20 : 6;
+  const nameWidth = Math.min(width - barWidth - 7, Math.max(...named.map(({ name }) => lineWidth(name))) + 1);
+  return named.flatMap(({ name, outcome, steps, usage }) => {
+    if (!outcome) return [];
+    const score = scoreOf(outcome);
+    const mark = line(score && line(scoreBar(score, barWidth), " "), verdict(outcome));
+    const spent = joined([steps > 0 && dim(counted(steps, "step")), ...spending(usage).map(dim)]);
+    const row = line(cell(name, nameWidth), " ", width >= 90 ? line(cell(mark, barWidth + 8), spent) : mark);
+    return [row, ...shortfallRows(outcome)];
+  });
+}
+
 const resultRows = memoized(
-  (finished: Sample[], agents: string[], taskNames: string[], trials: number, width: number) => {
+  (
+    finished: Sample[],
+    positions: RunState["positions"],
+    agents: string[],
+    taskNames: string[],
+    trials: number,
+    width: number,
+  ): Line[] => {
     if (finished.length === 0) return [];
     const byAgent = agents.map((agent) => [
       heading(agent, width),
@@ -48,24 +80,10 @@ const resultRows = memoized(
         width,
       ),
     ]);
-    const shown = finished
-      .slice(-MOST_SAMPLES_SHOWN)
-      .map((sample) => ({ sample, name: sampleName(sample, { agents, taskNames, trials }) }));
-    const barWidth = width >= 70 ? 20 : 6;
-    const nameWidth = Math.min(width - barWidth - 8, Math.max(...shown.map(({ name }) => lineWidth(name))) + 1);
-    const rows = shown.map(({ sample: { outcome }, name }) => {
-      const score = outcome && scoreOf(outcome);
-      const cause = outcome?.error && !outcome.cancelled && dim(`  ${outcome.error.slice(0, width)}`);
-      return line(
-        cell(name, nameWidth),
-        " ",
-        score && line(scoreBar(score, barWidth), " "),
-        outcome && verdict(outcome),
-        cause,
-      );
-    });
+    const place = ({ key }: Sample): number => positions.get(key) ?? 0;
+    const shown = finished.slice(-MOST_SAMPLES_SHOWN).sort((a, b) => place(a) - place(b));
     const title = finished.length > shown.length ? `The last ${shown.length} samples` : "Samples";
-    return blocks(...byAgent, [heading(title, width), ...rows]);
+    return blocks(...byAgent, [heading(title, width), ...sampleRows(shown, { agents, taskNames, trials }, width)]);
   },
 );
 
@@ -94,9 +112,9 @@ export function summaryDocument(run: RunState, width: number, now: number): Docu
       ),
       ...overalls.map(({ agent, task, overall }) => [
         heading(`Overall: ${task}, ${agent}`, width),
-        ...paragraph(JSON.stringify(overall.custom, null, 2).slice(0, 8000), width, { hard: true }),
+        ...paragraph(JSON.stringify(overall.custom, null, 2).slice(0, 8000), width),
       ]),
-      resultRows(finished, agents, taskNames, trials, width),
+      resultRows(finished, run.positions, agents, taskNames, trials, width),
     ),
   };
 }

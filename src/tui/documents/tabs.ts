@@ -77,7 +77,7 @@ const session: Layouter = (state, subject, width) => {
   const phases = phaseRows(sample.phases, width, state.now);
   const result = resultRows(state, subject, width);
   // In a small pane the phases would take the room of what the agent does.
-  const pinsPhases = phases.length <= layoutOf(state).height / 8;
+  const pinsPhases = width >= 60 && layoutOf(state).height >= 24;
   const current = phaseRows(
     sample.phases.filter(({ ms }) => ms === undefined),
     width,

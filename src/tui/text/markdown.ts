@@ -105,7 +105,7 @@ function block(given: Token, available: number): Line[] {
     case "text":
       return reflowed(inline(token.tokens ?? [token])).flatMap((row) => wrap(row, width));
     case "code":
-      return paragraph(token.text, width, { first: "  ", hard: true, styles: ["accent"] });
+      return paragraph(token.text, width, { first: "  ", styles: ["accent"] });
     case "blockquote":
       return blocks(...token.tokens.map((inner) => block(inner, width - 2))).map((row) => line(dim("│ "), row));
     case "list":

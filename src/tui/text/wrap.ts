@@ -11,8 +11,6 @@ export interface WrapOptions {
   first?: Part;
   /** Before the others. Default: as many spaces. */
   rest?: Part;
-  /** Break at the edge rather than between words, as a terminal does. */
-  hard?: boolean;
 }
 
 export function wrap(part: Part, width: number, options: WrapOptions = {}): Line[] {
@@ -25,7 +23,7 @@ export function wrap(part: Part, width: number, options: WrapOptions = {}): Line
   let start = 0;
   do {
     const edge = Math.max(endOfFit(text, room, start), start + 1);
-    const gap = options.hard || edge >= text.length ? -1 : text.slice(start, edge + 1).lastIndexOf(" ");
+    const gap = edge >= text.length ? -1 : text.slice(start, edge + 1).lastIndexOf(" ");
     const breaksAtGap = gap > 0 && gap >= (edge - start) / 3;
     rows.push([...(rows.length ? rest : first), ...slice(source, start, breaksAtGap ? start + gap : edge)]);
     start = breaksAtGap ? start + gap + 1 : edge;
@@ -47,9 +45,9 @@ export function wrapLines(lines: string[], width: number, options: WrapOptions &
   const rest = options.rest ?? spaces(lineWidth(line(options.first)));
   return lines.map(expandTabs).flatMap((text, index) => {
     // An indented line keeps its indent where it wraps.
-    const indent = options.hard ? 0 : Math.min(text.length - text.trimStart().length, TAB_STOP);
+    const indent = Math.min(text.length - text.trimStart().length, TAB_STOP);
     const lead = (prefix: Part): Line => line(prefix, spaces(indent));
-    const shape = { first: lead(index ? rest : options.first), rest: lead(rest), hard: options.hard };
+    const shape = { first: lead(index ? rest : options.first), rest: lead(rest) };
     return wrap(span(text.slice(indent), ...(options.styles ?? [])), width, shape);
   });
 }

@@ -57,7 +57,10 @@ export function Header({ state }: BarProps): ReactNode {
   const place = dim(showsRun && list === "samples" ? run.agents.join(", ") : paths.map(shortPath).join(" "));
   const room = size.columns - 14;
   const right = showsRun ? progress(run, now, room) : fitting(state.bench ? setup.slice(0, 1) : setup, room);
-  const left = line(span(" Proctor ", "accent", "inverse", "bold"), lineWidth(right) < room - 8 && line(" ", place));
+  const left = line(
+    span(" Proctor ", "accent", "inverse", "bold"),
+    lineWidth(right) + Math.min(12, lineWidth([place])) < room + 2 && line(" ", place),
+  );
   return <Bar state={state} left={left} right={right} />;
 }
 
