@@ -84,7 +84,7 @@ async function sitRelayed(
   }
   if (relay.fault) throw relay.fault;
   if (relay.limitReached || !result) {
-    emit({ type: "notice", level: "info", text: `The agent reached ${seat.session.budget.exhausted()}.` });
+    seat.session.budget.announce(emit);
     return "task limit reached";
   }
   return statusOfLastCall(relay) ?? statusOfExit(seat, command, result);

@@ -1,5 +1,5 @@
 import type { Budget } from "../core/budget.js";
-import { messageOf, ProctorError } from "../core/errors.js";
+import { ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
 import { redact } from "../core/secrets.js";
 import type { Sandbox } from "../docker/types.js";
@@ -144,7 +144,7 @@ export class AgentRelay {
       return;
     }
     this.unresolved = error;
-    this.context.emit({ type: "notice", level: "warning", text: `Passed on to the agent: ${messageOf(error)}` });
+    warnOnce(this.context.emit, `Passed on to the agent: ${error.message}`);
   }
 
   #end(fault: Error): void {

@@ -1,0 +1,94 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { execAgent } from "../../src/agents/exec.js";
+import { evaluatorOf, folderWith, taskFiles } from "../support/folders.js";
+import { examine } from "../support/stand-in-model-exam.js";
+import { settingsWith, standInForFile } from "../support/stand-in-model-run.js";
+
+const standIn = await standInForFile();
+const FULL = { result: 1, total: 1 };
+const SOLVE = "echo done > /workspace/answer.txt";
+const suite = folderWith(taskFiles("one"));
+
+/** Installs `ask MODEL`, the smallest agent: it runs what the model says, until the model says "stop" or fails. */
+const SETUP = `cat > /usr/local/bin/ask <<'PYTHON'
+#!/usr/bin/env python3
+import json, os, subprocess, sys, requests
+
+print(dict(os.environ), flush=True)
+messages = [{"role": "user", "content": sys.stdin.read()}]
+while True:
+    answer = requests.post(
+        os.environ["ANTHROPIC_BASE_URL"] + "/v1/messages",
+        headers={"x-api-key": os.environ["ANTHROPIC_API_KEY"]},
+        json={"model": sys.argv[1], "messages": messages, "stream": True},
+    )
+    events = [json.loads(line[5:]) for line in answer.text.splitlines() if line.startswith("data:")]
+    text = "".join(event.get("delta", {}).get("text", "") for event in events)
+    if text in ("stop", "") or events[-1]["type"] != "message_stop":
+        break
+    subprocess.run(text, shell=True)
+    messages += [{"role": "assistant", "content": text}, {"role": "user", "content": "ran"}]
+PYTHON
+chmod +x /usr/local/bin/ask
+`;
+
+test("an installed agent works through the relay, holds no key, and ends as the built-in one does", async () => {
+  const afterSolving = {
+    completed: "stop",
+    "task limit reached": "true",
+    "agent context limit": { status: 400, message: "prompt is too long: 201000 tokens > 200000 maximum" },
+    "task error": { text: "half a comm", fault: "drop" },
+  };
+  standIn.play(({ model, turn }) => (turn === 0 ? SOLVE : afterSolving[model]));
+  // As Windows saves it.
+  const setup = join(folderWith({ "setup.sh": `\ufeff${SETUP.replaceAll("\n", "\r\n")}` }), "setup.sh");
+  const agentFor = (status) => `exec:ask '${status}'`;
+  const statuses = Object.keys(afterSolving);
+  const run = await examine(suite, statuses.map(agentFor), {
+    env: { ...standIn.env, WIKI_TOKEN: "wiki-7c1d90aa" },
+    flags: ["--agent-setup", setup, "--agent-env", "WIKI_TOKEN", "--max-tokens", "300", "--price", "completed=1000,0"],
+  });
+
+  for (const status of statuses) {
+    expect(run.by(agentFor(status))).toMatchObject({ status, score: status === "task error" ? null : FULL });
+  }
+  expect(run.by(agentFor("task limit reached"))).toMatchObject({ steps: 3, usage: { agent: { cost: null } } });
+  const completed = run.by(agentFor("completed"));
+  expect(completed).toMatchObject({ steps: 2, usage: { agent: { inputTokens: 200, outputTokens: 20, cost: 0.2 } } });
+  const [{ output }] = completed.of("command-finished");
+  expect(output).toContain("'WIKI_TOKEN': '[secret]'");
+  expect(output.match(/\[secret\]/g)).toHaveLength(1);
+  expect(run.everything()).not.toMatch(new RegExp(`${standIn.key}|wiki-7c1d90aa`));
+});
+
+test("with no key at all, a command gets the instruction three ways; a missing program is no score", async () => {
+  const reader = `exec:cmp - /instruction/task.md && printf %s "$PROCTOR_INSTRUCTION" | cmp - /instruction/task.md && ${SOLVE}; exit 4`;
+  const missing = "exec:MODE=1 no-such-agent --go";
+  const run = await examine(suite, [reader, missing]);
+  expect(run.by(reader)).toMatchObject({ status: "completed", score: FULL, usage: {} });
+  expect(run.by(reader).of("notice")[0].text).toContain("exit code 4");
+  expect(run.by(missing)).toMatchObject({ status: "task error", error: expect.stringContaining("--agent-setup") });
+});
+
+test("when its time is up, an agent and its children are dead before grading, and its output is kept", async () => {
+  const check = `refused = socket.socket().connect_ex(("127.0.0.1", 8123)) != 0
+return refused and "Serving HTTP" in trajectory and "relay=none" in trajectory`;
+  const evaluator = evaluatorOf(check, "import socket");
+  const agent = "exec:echo relay=$(printenv OPENAI_BASE_URL || echo none); python3 -um http.server 8123 & sleep 600";
+  const run = await examine(folderWith(taskFiles("one", { "evaluator.py": evaluator })), [agent], {
+    flags: ["--max-time", "4", "--agent-direct"],
+  });
+  expect(run.by(agent)).toMatchObject({ status: "task limit reached", score: FULL });
+});
+
+test.each([
+  [{ agentEnv: ["NOT_SET_ANYWHERE"] }, "NOT_SET_ANYWHERE: that variable is not set"],
+  [{ agentEnv: ["TOKEN=hunter2hunter2"] }, 'not "TOKEN=..."'],
+  [{ agentSetup: "no-such-setup.sh" }, /no such file|not found|cannot be read/i],
+  [{ agentDirect: true, maxCost: 1 }, "cannot be kept with --agent-direct"],
+  [{ agentDirect: true, agentModel: "openai/gpt-5" }, "--agent-direct turns off"],
+  [{ agentModel: "openai-compatible/local", maxCost: 1 }, "the price of openai-compatible/local is unknown"],
+])("%j is refused before the run", (settings, words) => {
+  expect(() => execAgent("true", settingsWith(settings))).toThrow(words);
+});
