@@ -91,14 +91,22 @@ function lineOf(instruction: Instruction): number {
   return instruction.getRange().start.line + 1;
 }
 
+/** The parser takes the shift in `$((1 << 2))` for a here-document without an end, and loses every line below it. */
+function withoutFalseHeredocs(text: string): string {
+  if (!text.includes("<<")) return text;
+  const lines = new Set(text.split("\n").map((line) => line.trim()));
+  return text.replace(/<<(?=-?[ \t]*["']?([\w.-]{0,100}))/g, (mark, end) => (end && lines.has(end) ? mark : "  "));
+}
+
 /** Returns the image that the final stage is built on. */
 export function lintDockerfile(
-  text: string,
+  written: string,
   context: BuildContext,
   baseImage: string | undefined,
   report: Report,
 ): string | undefined {
-  if (!fitsConfigLimit(text, report)) return undefined;
+  if (!fitsConfigLimit(written, report)) return undefined;
+  const text = withoutFalseHeredocs(written);
   const dockerfile = DockerfileParser.parse(text);
   const excess = dockerfile.getInstructions()[LIMITS.dockerInstructions];
   if (excess) {
