@@ -3,7 +3,8 @@ import type { SampleId, SampleRecord } from "../core/events.js";
 import { examResultOf, isUnscored, scoreOf } from "../core/score.js";
 import { counted, listed, taskLabel } from "./figures.js";
 import { groupBy, questionKey, sum } from "./grouping.js";
-import { digestsOf, type MergedRun } from "./merge-runs.js";
+import { digestsOf } from "./manifest.js";
+import type { MergedRun } from "./merge-runs.js";
 import { fullOf, partialOf } from "./report/summary.js";
 import { type PairedTest, pairedTest } from "./statistics/paired-test.js";
 

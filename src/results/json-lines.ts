@@ -2,6 +2,7 @@ import { appendFileSync, closeSync, existsSync, openSync, readSync, truncateSync
 import { messageOf, ProctorError } from "../core/errors.js";
 
 const NEWLINE = 0x0a;
+const NOT_JSON = "it is not JSON in UTF-8";
 const CHUNK_BYTES = 64 * 1024;
 
 interface Line {
@@ -14,12 +15,13 @@ interface Line {
 
 /** The values of a file with one a line; none if it is missing. A last line that a kill tore is passed over. */
 export function* readJsonLines(file: string): Generator<{ value: unknown; line: number }> {
-  let torn: number | undefined;
-  for (const { text, number } of filledLines(file)) {
-    if (torn) throw damagedLine(file, torn, "it is not JSON");
-    const value = parsed(text);
-    if (value === undefined) torn = number;
-    else yield { value, line: number };
+  let torn: Line | undefined;
+  for (const line of filledLines(file)) {
+    if (torn) throw damagedLine(file, torn.number, NOT_JSON);
+    const value = parsed(line.text);
+    if (value !== undefined) yield { value, line: line.number };
+    else if (canBeTorn(line)) torn = line;
+    else throw damagedLine(file, line.number, NOT_JSON);
   }
 }
 
@@ -37,6 +39,11 @@ export function damagedLine(file: string, line: number, cause: string): ProctorE
     line,
     fix: "Restore the file from a copy, or delete the line. `proctor run --resume` runs a deleted sample again.",
   });
+}
+
+/** A line written to its end, or many joined by an editor, is damage. Cutting it off would lose finished samples. */
+function canBeTorn({ text, ended }: Line): boolean {
+  return !(ended && text.trimEnd().endsWith("}")) && !text.trim().includes("\r");
 }
 
 function parsed(text: string): unknown {

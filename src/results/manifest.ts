@@ -4,6 +4,7 @@ import { z } from "zod";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
 import type { Json } from "../core/task.js";
 import { replaceFile } from "./disk.js";
+import { questionKey } from "./grouping.js";
 
 export const FORMAT_VERSION = 1;
 export const MANIFEST_FILE = "run.json";
@@ -14,8 +15,6 @@ const planSchema = z.looseObject({
   agents: z.array(z.string()),
   tasks: z.array(z.object({ name: z.string(), indices: z.array(indexSchema) })),
   trials: z.int().positive(),
-  /** How many samples this folder is to hold. A shard holds fewer than the lists multiply to. */
-  samples: z.int().nonnegative(),
 });
 
 const taskSchema = z.object({
@@ -39,6 +38,8 @@ const manifestSchema = z.object({
   options: z.record(z.string(), z.custom<Json>()),
   agents: z.array(z.string()),
   tasks: z.array(taskSchema),
+  /** The tasks that were changed between two starts of this run. */
+  changed: z.array(z.string()).optional(),
   /** Null until the runner has listed its samples. */
   plan: planSchema.nullable(),
 });
@@ -63,6 +64,16 @@ export function readManifest(dir: string): Manifest {
   if (error) throw damagedManifest(file, firstIssue(error));
   // Not the parsed copy: that would drop the fields that a later release added, and an index named "__proto__".
   return stored as Manifest;
+}
+
+/** By `questionKey`. A module has one digest, under the index "". */
+export function digestsOf({ tasks }: Pick<Manifest, "tasks">): Map<string, { name: string; digest: string }> {
+  const entries = tasks.flatMap(({ name: task, digests }) =>
+    Object.entries(digests).map(
+      ([index, digest]) => [questionKey({ task, index }), { name: index || task, digest }] as const,
+    ),
+  );
+  return new Map(entries);
 }
 
 export function firstIssue({ issues: [issue] }: z.ZodError): string {

@@ -3,8 +3,8 @@ import { ProctorError } from "../core/errors.js";
 import { type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
 import { counted, listed, taskLabel } from "./figures.js";
-import { groupBy, questionKey, sampleOrder } from "./grouping.js";
-import type { Manifest, Plan } from "./manifest.js";
+import { groupBy, sampleOrder } from "./grouping.js";
+import { digestsOf, type Plan } from "./manifest.js";
 import type { StoredRun } from "./read-run.js";
 
 /** One run folder or several, read as one run. */
@@ -51,14 +51,6 @@ export function mergeRuns(runs: StoredRun[], agent?: string): MergedRun {
   };
 }
 
-/** By `questionKey`. A module has one digest, under the index "". */
-export function digestsOf({ tasks }: Manifest): Map<string, { task: string; index: string; digest: string }> {
-  const all = tasks.flatMap(({ name: task, digests }) =>
-    Object.entries(digests).map(([index, digest]) => ({ task, index, digest })),
-  );
-  return new Map(all.map((entry) => [questionKey(entry), entry]));
-}
-
 function chooseAgents(runs: StoredRun[], wanted: string | undefined): string[] {
   const named = runs.flatMap(({ manifest, records }) => [
     ...manifest.agents,
@@ -75,11 +67,11 @@ function chooseAgents(runs: StoredRun[], wanted: string | undefined): string[] {
 function assertSameTasks(runs: StoredRun[]): void {
   const seen = new Map<string, { digest: string; dir: string }>();
   for (const { dir, manifest } of runs) {
-    for (const [key, { task, index, digest }] of digestsOf(manifest)) {
+    for (const [key, { name, digest }] of digestsOf(manifest)) {
       const first = seen.get(key) ?? { digest, dir };
       seen.set(key, first);
       if (first.digest === digest) continue;
-      throw new ProctorError(`the task "${index || task}" is not the same in ${first.dir} and in ${dir}`, {
+      throw new ProctorError(`the task "${name}" is not the same in ${first.dir} and in ${dir}`, {
         fix: "Scores of two versions of a task do not add up. Run every part from one checkout, or use `proctor compare`.",
       });
     }
@@ -136,5 +128,9 @@ function absentShards(runs: StoredRun[]): string[] {
 
 function versionNotes(runs: StoredRun[]): string[] {
   const versions = [...new Set(runs.map(({ manifest }) => manifest.proctorVersion))];
-  return versions.length > 1 ? [`The folders come from different versions of Proctor: ${listed(versions)}.`] : [];
+  const changed = [...new Set(runs.flatMap(({ manifest }) => manifest.changed ?? []))];
+  return [
+    ...(versions.length > 1 ? [`The folders come from different versions of Proctor: ${listed(versions)}.`] : []),
+    ...(changed.length > 0 ? [`Changed before a resume, so scores may be of two versions: ${listed(changed)}.`] : []),
+  ];
 }

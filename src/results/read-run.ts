@@ -61,16 +61,33 @@ export function taskDirsOf(dir: string): string[] {
   return foldersIn(dir).flatMap(foldersIn);
 }
 
-/** A later line replaces an earlier one, except that nothing replaces a score. */
 export function latestRecords(taskDir: string): SampleRecord[] {
-  const latest = new Map<string, SampleRecord>();
-  for (const name of [UNSCORED_FILE, SCORED_FILE]) {
+  return [...recordsIn(taskDir)];
+}
+
+/** The records of `readRun`, parsed one at a time, for a reader that must not block for long. */
+export function* eachRecord(dir: string): Generator<SampleRecord> {
+  readManifest(dir);
+  for (const taskDir of taskDirsOf(dir)) yield* recordsIn(taskDir);
+}
+
+/** A sample's first score; failing that, its last unscored attempt. */
+function* recordsIn(taskDir: string): Generator<SampleRecord> {
+  const scored = new Set<string>();
+  const unscored = new Map<string, SampleRecord>();
+  for (const name of [SCORED_FILE, UNSCORED_FILE]) {
     for (const record of readRecords(join(taskDir, name))) {
-      const earlier = latest.get(sampleKey(record.sample));
-      if (!earlier || isUnscored(earlier)) latest.set(sampleKey(record.sample), record);
+      const key = sampleKey(record.sample);
+      if (scored.has(key)) continue;
+      if (isUnscored(record)) unscored.set(key, record);
+      else {
+        scored.add(key);
+        unscored.delete(key);
+        yield record;
+      }
     }
   }
-  return [...latest.values()];
+  yield* unscored.values();
 }
 
 function foldersIn(dir: string): string[] {

@@ -1,17 +1,25 @@
 import { z } from "zod";
-import { PHASES, type SampleRecord } from "../core/events.js";
+import type { SampleRecord } from "../core/events.js";
 import { toTaskOutput } from "../core/overall.js";
 import { type Json, SAMPLE_STATUSES } from "../core/task.js";
-import { MODEL_ROLES } from "../core/usage.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
 import { firstIssue, indexSchema } from "./manifest.js";
 
+// A user's Task or agent can put anything in the history and the usage. That must not make its run unreadable.
+const count = z.number().catch(0);
 const usageSchema = z.object({
-  inputTokens: z.number(),
-  cachedTokens: z.number(),
-  outputTokens: z.number(),
-  cost: z.number().nullable(),
+  inputTokens: count,
+  cachedTokens: count,
+  outputTokens: count,
+  cost: z.number().nullable().catch(null),
 });
+export const historySchema = z
+  .array(
+    z
+      .looseObject({ role: z.enum(["user", "agent"]), content: z.string() })
+      .catch(({ value }) => ({ role: "user" as const, content: JSON.stringify(value) ?? "" })),
+  )
+  .catch([]);
 
 const lineSchema = z.object({
   index: indexSchema,
@@ -19,7 +27,7 @@ const lineSchema = z.object({
   output: z.object({
     status: z.enum(SAMPLE_STATUSES),
     result: z.custom<Json>(),
-    history: z.array(z.looseObject({ role: z.enum(["user", "agent"]), content: z.string() })),
+    history: historySchema,
   }),
   time: z.object({ timestamp: z.number() }),
   agent: z.string(),
@@ -28,8 +36,8 @@ const lineSchema = z.object({
   cancelled: z.boolean(),
   attempts: z.number(),
   steps: z.number(),
-  usage: z.partialRecord(z.enum(MODEL_ROLES), usageSchema),
-  phaseMs: z.partialRecord(z.enum(PHASES), z.number()),
+  usage: z.record(z.string(), usageSchema),
+  phaseMs: z.record(z.string(), count),
   startedAt: z.number(),
 });
 

@@ -18,6 +18,7 @@ import { repairLastLine } from "./json-lines.js";
 import { Layout, OVERALL_FILE, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
 import { isLockFile, lockFolder } from "./lock.js";
 import {
+  digestsOf,
   FORMAT_VERSION,
   MANIFEST_FILE,
   type Manifest,
@@ -108,7 +109,8 @@ class RunWriter implements RunFolder {
   };
 
   update(change: Partial<Manifest>): void {
-    this.manifest = { ...this.manifest, ...change };
+    const changed = changedTasks(this.manifest, { ...this.manifest, ...change });
+    this.manifest = { ...this.manifest, ...change, ...(changed.length > 0 && { changed }) };
     this.#layout = new Layout(this.dir, this.manifest);
     try {
       writeManifest(this.dir, redact(this.manifest));
@@ -120,9 +122,8 @@ class RunWriter implements RunFolder {
   #store(event: RunEvent): void {
     if ("sample" in event) this.#storeSampleEvent(event);
     else if (event.type === "run-started") {
-      const { agents, tasks, trials, pending, resumed } = event;
-      const plan = { agents, tasks, trials, samples: pending + resumed.length };
-      this.update({ plan, ending: null, finishedAt: null });
+      const { agents, tasks, trials } = event;
+      this.update({ plan: { agents, tasks, trials }, ending: null, finishedAt: null });
     } else if (event.type === "task-finished") {
       const taskDir = this.#layout.taskDir(event);
       mkdirSync(taskDir, { recursive: true });
@@ -146,6 +147,12 @@ class RunWriter implements RunFolder {
     const file = join(this.#layout.taskDir(record.sample), isUnscored(record) ? UNSCORED_FILE : SCORED_FILE);
     appendWhole(file, recordLine(record), { sync: record.finishedAt - record.startedAt > WORTH_SYNCING_MS });
   }
+}
+
+function changedTasks(before: Manifest, now: Manifest): string[] {
+  const old = digestsOf(before);
+  const differing = [...digestsOf(now)].filter(([key, { digest }]) => (old.get(key)?.digest ?? digest) !== digest);
+  return [...new Set([...(before.changed ?? []), ...differing.map(([, { name }]) => name)])];
 }
 
 /** Leaves one line a sample in the two files together, for scripts that simply count them. */

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
 import type { Json } from "../core/task.js";
 import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
-import { EVENTS_FILE } from "./layout.js";
+import { EVENTS_FILE, folderName } from "./layout.js";
 import { resultFile } from "./result-file.js";
 import { Trajectory } from "./trajectory.js";
 
@@ -34,7 +34,7 @@ export class SampleFolder {
   #log(phase: Phase, text: string): void {
     if (!this.#hasLogs) mkdirSync(join(this.dir, "logs"), { recursive: true });
     this.#hasLogs = true;
-    appendFileSync(join(this.dir, "logs", `${phase}.log`), text);
+    appendFileSync(join(this.dir, "logs", `${folderName(String(phase), [])}.log`), text);
   }
 
   #finish(record: SampleRecord): void {

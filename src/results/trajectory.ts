@@ -5,6 +5,7 @@ import { scoreOf } from "../core/score.js";
 import type { Json } from "../core/task.js";
 import { addUsage, type Usage } from "../core/usage.js";
 import { VERSION } from "../installation.js";
+import { historySchema } from "./record-line.js";
 
 type ModelCalls = { model: string; count: number; usage: Usage };
 
@@ -56,7 +57,7 @@ export class Trajectory {
   finish(record: SampleRecord, runId: string): Json {
     const { sample, status, error, usage, history, finishedAt } = record;
     // A task may assign its history instead of injecting it.
-    if (this.#steps.length === 0) for (const item of history) this.#addMessage(item, finishedAt);
+    if (this.#steps.length === 0) for (const item of historySchema.parse(history)) this.#addMessage(item, finishedAt);
     if (this.#unclaimed) this.#addStep("agent", "", finishedAt);
     // The format demands a step.
     if (this.#steps.length === 0) this.#addStep("system", "The sample ended before any message.", finishedAt);
@@ -142,9 +143,9 @@ function toAtifStep({ time, source, message, reasoning, calls, modelCalls }: Ste
 function metricsOf(usage: Usage | undefined): Record<string, number | undefined> | undefined {
   return (
     usage && {
-      prompt_tokens: Math.round(usage.inputTokens),
-      completion_tokens: Math.round(usage.outputTokens),
-      cached_tokens: Math.round(usage.cachedTokens),
+      prompt_tokens: Math.round(usage.inputTokens || 0),
+      completion_tokens: Math.round(usage.outputTokens || 0),
+      cached_tokens: Math.round(usage.cachedTokens || 0),
       cost_usd: usage.cost ?? undefined,
     }
   );

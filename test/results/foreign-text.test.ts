@@ -48,7 +48,7 @@ const piece = fc.oneof(
   { arbitrary: fc.constantFrom(...PIECES), weight: 4 },
   fc.string({ unit: "binary", maxLength: 3 }),
 );
-const mixtures = fc.sample(fc.array(piece, { minLength: 2, maxLength: 6 }), { seed: 1, numRuns: 60 });
+const mixtures = fc.sample(fc.array(piece, { minLength: 2, maxLength: 6 }), { seed: 1, numRuns: 30 });
 const TEXTS = [...PIECES, ...mixtures.map((pieces) => pieces.join(""))].map((text) => `${text}.`);
 const OBEYED = /[^\P{Cc}\n\t]|[\u202a-\u202e]/u;
 

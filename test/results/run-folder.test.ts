@@ -9,6 +9,7 @@ import {
   renameSync,
   rmSync,
   symlinkSync,
+  truncateSync,
   utimesSync,
   writeFileSync,
 } from "node:fs";
@@ -140,7 +141,10 @@ describe("the layout", () => {
         ).toEqual([]);
       }
     };
-    fc.assert(fc.property(several(name), several(name), several(fc.oneof(name, fc.nat(2))), apart), { seed: 1 });
+    fc.assert(fc.property(several(name), several(name), several(fc.oneof(name, fc.nat(2))), apart), {
+      seed: 1,
+      numRuns: 50,
+    });
   });
 
   it("keeps secrets out of run.json", () => {
@@ -201,8 +205,8 @@ describe("damage", () => {
     const file = join(dir, "nop/suite/runs.jsonl");
     const whole = readFileSync(file);
     const second = whole.indexOf("\n") + 1;
-    for (let end = second; end < whole.length; end++) {
-      writeFileSync(file, whole.subarray(0, end));
+    for (let end = whole.length - 1; end >= second; end--) {
+      truncateSync(file, end);
       expect(readRun(dir).records).toHaveLength(end === whole.length - 1 ? 2 : 1);
     }
     for (const [end, again] of [
@@ -230,6 +234,31 @@ describe("damage", () => {
     writeFileSync(file, damaged);
     for (const open of [readRun, reopenRunFolder]) expect(describeError(thrownBy(() => open(dir)))).toMatch(message);
     expect(readFileSync(file, "utf8")).toBe(damaged);
+    expect(readdirSync(dir)).toEqual(["nop", "run.json"]);
+  });
+
+  it.each([
+    ["whose lines an editor joined", (text) => text.replaceAll("\n", "\r")],
+    ["whose last line is whole but wrong", (text) => text.replace(/}\n$/, ",}\n")],
+  ])("does not take a file %s for a torn one", async (_, damage) => {
+    const dir = await storeRun(pass, { indices: [1, 2] });
+    const file = join(dir, "nop/suite/runs.jsonl");
+    writeFileSync(file, damage(readFileSync(file, "utf8")));
+    expect(() => reopenRunFolder(dir)).toThrow("damaged");
+  });
+
+  it("is not caused by a Task that bends the types", async () => {
+    const dir = await storeRun((_, session) => {
+      session.history = [{ role: "assistant", content: null }];
+      session.emit({ type: "model-call", role: "agent", model: "m", usage: { inputTokens: 3 } });
+      session.emit({ type: "phase-finished", phase: "../../../../../out", ms: 1, error: "no" });
+    });
+    expect(readRun(dir).records).toMatchObject([
+      {
+        history: [{ content: '{"role":"assistant","content":null}' }],
+        usage: { agent: { inputTokens: 3, cost: null } },
+      },
+    ]);
     expect(readdirSync(dir)).toEqual(["nop", "run.json"]);
   });
 

@@ -1,0 +1,163 @@
+// Kills a run with SIGKILL at seeded moments and resumes it. Exits 1 if a sample was lost, doubled or leaked.
+import { execFile, execFileSync, spawn } from "node:child_process";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { parseArgs, promisify } from "node:util";
+
+const CLI = fileURLToPath(new URL("../dist/cli.js", import.meta.url));
+const LONGEST_DELAY_MS = 1200;
+const CLEAN_UP_MS = 60_000;
+const TASK = {
+  "task.md": "Write the word done to /workspace/answer.txt.\n",
+  "checkpoints.md": "## Checkpoint 1 (1pt): The answer is written\n",
+  "evaluator.py": `from common import grader
+from scoring import Checkpoint, Result
+
+
+@grader
+def answered() -> bool:
+    return open("/workspace/answer.txt").read() == "done\\n"
+
+
+def grade_checkpoints(trajectory: str = "") -> Result:
+    return Result([Checkpoint(1, answered())])
+`,
+  Dockerfile: "FROM proctor-base\n",
+  "dependencies.yml": "[]\n",
+  // It appends, so a container that served twice would lose the point.
+  "solution.sh": "echo done >> /workspace/answer.txt\n",
+};
+
+const { samples, kills, seed, concurrency } = readFlags({ samples: 200, kills: 20, seed: 1, concurrency: 4 });
+const work = mkdtempSync(join(tmpdir(), "proctor-soak-"));
+const run = join(work, "run");
+const problems = [];
+/** Taken while the run lives, to prove that a leak would be seen. */
+const sightings = [];
+
+function readFlags(defaults) {
+  const options = Object.entries(defaults).map(([name, value]) => [name, { type: "string", default: String(value) }]);
+  try {
+    const { values } = parseArgs({ options: Object.fromEntries(options) });
+    const wrong = Object.keys(values).find((name) => !/^[1-9]\d*$/.test(values[name]));
+    if (wrong) throw new Error(`--${wrong} must be a whole number above 0`);
+    return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, Number(value)]));
+  } catch (error) {
+    console.error(`error: ${error.message}`);
+    process.exit(2);
+  }
+}
+
+/** A number from 0 to 1 that depends only on the seed and the name. */
+function seeded(name) {
+  return createHash("sha256").update(`${seed} ${name}`).digest().readUInt32BE() / 2 ** 32;
+}
+
+/** Each kill falls a delay after some number of samples is finished. The last are spared, so that every kill hits. */
+function killMoments() {
+  const reach = Math.max(0, samples - 3 * concurrency);
+  return Array.from({ length: kills }, (_, at) => ({
+    after: Math.floor(((at + seeded(`after ${at}`)) / kills) * reach),
+    delayMs: Math.floor(seeded(`delay ${at}`) * LONGEST_DELAY_MS),
+  }));
+}
+
+/** The trial of each whole line, read without Proctor's own reader, which would hide a double. */
+function storedTrials(name = "runs.jsonl") {
+  const file = join(run, "oracle/suite", name);
+  const lines = existsSync(file) ? readFileSync(file, "utf8").split("\n").slice(0, -1) : [];
+  return lines.map((line) => JSON.parse(line).trial);
+}
+
+/** Starts or resumes the run, and checks it against what was on disk before and after. */
+async function start(moment) {
+  const before = storedTrials();
+  const fresh = [join(work, "suite"), "--agent", "oracle", "--out", run, "--trials", String(samples)];
+  const args = existsSync(run) ? ["--resume", run] : [...fresh, "--concurrency", String(concurrency)];
+  const child = spawn(process.execPath, [CLI, "run", "--ci", ...args], {
+    env: { ...process.env, NO_COLOR: "1" },
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const shown = [];
+  let timer;
+  createInterface({ input: child.stdout }).on("line", (line) => {
+    const [, trial = "1", news] = /^\[answer(?: #(\d+))?\] +(started$|score )/.exec(line) ?? [];
+    if (news === "started" && before.includes(Number(trial))) problems.push(`trial ${trial} ran again after finishing`);
+    if (news === "score ") shown.push(Number(trial));
+    if (news === "score " && shown.length === 1) sightings.push(dockerObjects());
+    if (moment && before.length + shown.length >= moment.after) {
+      timer ??= setTimeout(() => child.kill("SIGKILL"), moment.delayMs);
+    }
+  });
+  const [code, signal] = await once(child, "close");
+  clearTimeout(timer);
+  if (!signal && code !== 0) problems.push(`proctor exited with ${code}`);
+  if (moment && !signal) problems.push("the run ended before a kill; give more --samples or fewer --kills");
+  if (shown.length === 0 && !signal) problems.push("no finished sample was seen in the output");
+  const after = storedTrials();
+  for (const trial of [...before, ...shown]) if (!after.includes(trial)) problems.push(`trial ${trial} was lost`);
+  return after.length;
+}
+
+/** The run's containers, networks and volumes. */
+async function dockerObjects() {
+  const { id } = JSON.parse(readFileSync(join(run, "run.json"), "utf8"));
+  const list = async (kind, ...flags) => {
+    const args = [kind, "ls", "--quiet", "--filter", `label=proctor.run=${id}`, ...flags];
+    const { stdout } = await promisify(execFile)("docker", args);
+    return (stdout.match(/\S+/g) ?? []).map((name) => `${kind} ${name}`);
+  };
+  return (await Promise.all([list("container", "--all"), list("network"), list("volume")])).flat();
+}
+
+async function leftovers() {
+  for (const deadline = Date.now() + CLEAN_UP_MS; ; await sleep(250)) {
+    const left = await dockerObjects();
+    if (left.length === 0 || Date.now() > deadline) return left;
+  }
+}
+
+function checkWholeRun() {
+  const stored = [...storedTrials(), ...storedTrials("error.jsonl")];
+  for (let trial = 1; trial <= samples; trial++) {
+    const count = stored.filter((one) => one === trial).length;
+    if (count !== 1) problems.push(`trial ${trial} has ${count} lines`);
+  }
+  const { overall } = JSON.parse(proctor("report", run, "--json"));
+  if (overall.samples !== samples || overall.full !== 1) problems.push(`the report says ${JSON.stringify(overall)}`);
+}
+
+function proctor(...args) {
+  return execFileSync(process.execPath, [CLI, ...args], { encoding: "utf8", maxBuffer: 2 ** 30 });
+}
+
+for (const [name, content] of Object.entries(TASK)) {
+  const path = join(work, "suite/answer", name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, content);
+}
+proctor("build", join(work, "suite"));
+process.env.DOCKER_HOST = proctor("doctor", "--engine-address").trim();
+
+for (const [at, moment] of [...killMoments(), undefined].entries()) {
+  const finished = await start(moment);
+  const endedAt = Date.now();
+  problems.push(...(await leftovers()).map((thing) => `${thing} was left behind`));
+  const cleanUp = `waited ${((Date.now() - endedAt) / 1000).toFixed(1)} s for the engine to be clear`;
+  console.log(`${moment ? `kill ${at + 1} of ${kills}` : "end"}: ${finished} of ${samples} finished, ${cleanUp}`);
+  if (problems.length > 0) break;
+}
+if ((await Promise.all(sightings)).flat().length === 0) problems.push("no Docker object with the run's label was seen");
+if (problems.length === 0) checkWholeRun();
+if (problems.length > 0) {
+  console.error(`${problems.join("\n")}\nThe run is kept in ${run}`);
+  process.exit(1);
+}
+rmSync(work, { recursive: true });
+console.log(`${samples} samples, ${kills} kills, seed ${seed}: nothing lost, doubled or leaked.`);
