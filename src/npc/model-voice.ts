@@ -1,5 +1,6 @@
 import { messageOf, ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
+import { ModelError } from "../models/faults.js";
 import type { Model } from "../models/model.js";
 import type { NpcProfile, Scenario } from "../suite/types.js";
 import type { Voice } from "./types.js";
@@ -8,6 +9,8 @@ const SILENCE = "[no reply]";
 const IS_SILENCE = /^[\s`*"']*\[no[ _]reply\][\s`*"'.]*$/i;
 /** In characters. Beyond it, the oldest exchanges are forgotten. */
 const MEMORY = 60_000;
+/** A model with no room for this much cannot play the NPC. */
+const SHORT_MESSAGE = 1000;
 
 interface Exchange {
   heard: string;
@@ -17,23 +20,32 @@ interface Exchange {
 export function modelVoice(model: Model, scenario: Scenario, profile: NpcProfile | undefined, emit: Emit): Voice {
   const system = persona(scenario, profile);
   const memory: Exchange[] = [];
-  return async ({ transcript }, signal) => {
-    const past = memory.flatMap(({ heard, said }) => [
-      { role: "user" as const, content: heard },
-      { role: "assistant" as const, content: said },
+
+  /** If the model's context is full, it forgets the older half of its memory, and at last of the message itself. */
+  const answer = async (heard: string, signal: AbortSignal): Promise<Exchange> => {
+    const past = memory.flatMap((one) => [
+      { role: "user" as const, content: one.heard },
+      { role: "assistant" as const, content: one.said },
     ]);
-    const messages = [...past, { role: "user" as const, content: transcript }];
-    const { text } = await model.complete({ system, messages }, { role: "npc", emit, signal }).catch((cause) => {
+    try {
+      const messages = [...past, { role: "user" as const, content: heard }];
+      return { heard, said: (await model.complete({ system, messages }, { role: "npc", emit, signal })).text };
+    } catch (cause) {
       signal.throwIfAborted();
-      const details = ProctorError.is(cause) ? cause.details : {};
-      throw new ProctorError(`the NPC ${scenario.name} got no answer from its model: ${messageOf(cause)}`, {
-        ...details,
-        cause,
-      });
-    });
+      if (cause instanceof ModelError && cause.fault.kind === "context") {
+        if (memory.splice(0, Math.ceil(memory.length / 2)).length > 0) return answer(heard, signal);
+        if (heard.length > SHORT_MESSAGE) return answer(heard.slice(-heard.length / 2), signal);
+      }
+      const details = { ...(ProctorError.is(cause) && cause.details), cause };
+      throw new ProctorError(`the NPC ${scenario.name} got no answer from its model: ${messageOf(cause)}`, details);
+    }
+  };
+
+  return async ({ transcript }, signal) => {
+    const { heard, said: text } = await answer(transcript, signal);
     const said = text.replace(/^\s*<think>.*?(<\/think>|$)/s, "").trim();
     if (!said) throw new ProctorError(`the NPC ${scenario.name} got an empty reply from ${model.name}`);
-    memory.push({ heard: transcript, said });
+    memory.push({ heard, said });
     while (memory.reduce((sum, one) => sum + one.heard.length + one.said.length, 0) > MEMORY) memory.shift();
     return IS_SILENCE.test(said) ? undefined : said;
   };

@@ -11,6 +11,9 @@ const SHUTDOWN_MS = 120_000;
 const STEADY_MS = { usual: 500, afterOutage: 15_000 };
 const RECOVERY_MS = 60_000;
 
+/** Services whose last reset by this process was not seen to its end, as when its sample was cancelled. */
+const unfinished = new Set<string>();
+
 /** One service of a shared stack, as its control API shows it. */
 export class StackControl {
   constructor(
@@ -26,15 +29,19 @@ export class StackControl {
     const left = (): number => Math.max(1, deadline - performance.now());
     const { lateReset } = this.service;
     const wasDown = lateReset && (await this.#health(signal).catch(this.#unreachable(signal))).status !== 200;
+    const key = `${this.host}/${this.service.name}`;
+    const mayBeResetting = wasDown || unfinished.has(key);
+    unfinished.add(key);
     await this.#askForReset(signal);
     if (lateReset) await this.#awaitShutdown(Math.min(SHUTDOWN_MS, left()), signal);
-    const steadyMs = wasDown ? Math.min(STEADY_MS.afterOutage, this.timeoutMs / 4) : STEADY_MS.usual;
+    const steadyMs = mayBeResetting ? Math.min(STEADY_MS.afterOutage, this.timeoutMs / 4) : STEADY_MS.usual;
     const probe = this.#healthyFor(lateReset ? steadyMs : 0);
     const complaint = await complaintAfter({ ms: left(), pauseMs: [100, 2000] }, probe, signal);
     if (complaint) {
       const fix = "Look at that service's logs on the stack. If it is only slow, raise --service-timeout.";
       throw this.#error(`was not healthy within ${this.timeoutMs / 1000} s of its reset: ${complaint}`, fix);
     }
+    unfinished.delete(key);
     this.log("the new instance is healthy");
   }
 

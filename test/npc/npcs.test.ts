@@ -176,6 +176,20 @@ describe("with a model", () => {
     expect(faults.map((fault) => describeError(fault))).toEqual([expect.stringMatching(message)]);
   });
 
+  test("messages that overflow the model's context make it forget, and are no fault", async () => {
+    const full = {
+      status: 400,
+      code: "context_length_exceeded",
+      message: "This model's maximum context length is 1000 tokens.",
+    };
+    const size = ({ messages }) => messages.slice(1).reduce((sum, { text }) => sum + text.length, 0);
+    await open((request) => (size(request) > 3000 ? full : "Noted."));
+    const first = await post("@lchen", "a".repeat(2000));
+    await post("@lchen", `${"b".repeat(4900)} and so?`);
+    expect(await answersTo(first)).toEqual(["lchen: Noted.", "lchen: Noted."]);
+    expect(lastHeard(model.requests.at(-1))).toMatch(/^b+ and so\?$/);
+  });
+
   test("a channel deleted before the reply is no fault", async () => {
     const { npcs, events, faults } = await open(async () => {
       await me.post("channels.delete", { roomName: "brief" });

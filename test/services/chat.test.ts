@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeError } from "../../src/core/errors.js";
-import { chatUser, LOGIN, never, taskIn, engineForTests } from "./company.js";
+import { chatUser, engineForTests, LOGIN, never, taskIn } from "./company.js";
 
 const { openSandbox, startServices } = engineForTests();
 const SEED = {

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { folderWith } from "../support/folders.js";
-import { HOST, never, taskIn, engineForTests } from "./company.js";
+import { engineForTests, HOST, never, taskIn } from "./company.js";
 
 const { openSandbox, startServices } = engineForTests();
 const GIT = `http://${HOST}:8929`;

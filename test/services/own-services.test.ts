@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test, vi } from "vitest";
 import { describeError } from "../../src/core/errors.js";
-import { HOST, never, taskIn, engineForTests } from "./company.js";
+import { engineForTests, HOST, never, taskIn } from "./company.js";
 
 const { openSandbox, startServices } = engineForTests();
 const shell = (script, more = {}) => ({ image: "proctor-base", command: ["sh", "-c", script], ...more });

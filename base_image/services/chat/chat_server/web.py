@@ -59,6 +59,17 @@ class Handler(BaseHTTPRequestHandler):
     server: Server  # pyright: ignore[reportIncompatibleVariableOverride]
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+    # Head and body go out together, which saves a round trip through the sandbox's tunnel.
+    wbufsize = 64 * 1024
+
+    def handle_expect_100(self) -> bool:
+        super().handle_expect_100()
+        self.wfile.flush()
+        return True
+
+    def finish(self) -> None:
+        with suppress(OSError):
+            super().finish()
 
     def handle(self) -> None:
         with suppress(OSError):
