@@ -84,6 +84,8 @@ const hasTasks: When = (state) => inTasks(state) && visibleTasks(state).length;
 const hasFolder: When = (state) => subjectOf(state).entry?.folder;
 const hasTabs: When = (state) => tabsOf(state).length;
 const hasItems: When = (state) => !inList(state) && documentOf(state).items?.length;
+/** The workbench's left pane has no cursor, so it is gone to only when the two do not fit side by side. */
+const hasPanesToChoose: When = (state) => !state.bench || !layoutOf(state).listWidth || !layoutOf(state).paneWidth;
 const hasContainer: When = ({ bench }) => bench?.ready;
 const ownBench: When = ({ bench }) => !bench?.paused;
 const benchIsFree: When = ({ bench }) =>
@@ -144,7 +146,7 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["left", "right", "h", "l", "[", "]"], guide: "tabs", help: "Previous or next tab", when: hasTabs, run: change((state, key) => stepTab(state, ["left", "h", "["].includes(key) ? -1 : 1)) },
     { keys: [..."123456"], shown: "1-6", help: "That tab", when: hasTabs, run: change((state, key) => showTab(tabsOf(state)[Number(key) - 1])) },
     { keys: ["enter"], hint: "open", help: "Open a problem or a past run", when: hasItems, run: act.openItem },
-    { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", guide: "other pane", help: "Go to the other pane", run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
+    { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", guide: "other pane", help: "Go to the other pane", when: hasPanesToChoose, run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
     { keys: ["n", "N"], shown: "n N", hint: "next, previous", help: "Next or previous match", when: ({ search }) => search, run: change((state, key) => nextMatch(state, key === "n" ? 1 : -1)) },
     { keys: ["/"], hint: "search", help: "Search the right pane, when in it", when: (state) => !inList(state), run: act.askSearch },
     { keys: ["f"], hint: ({ unfolded }) => (unfolded ? "fold" : "unfold"), help: "Unfold or fold long output", when: (state) => activeTab(state) === "session" && subjectOf(state).sample, run: change(({ unfolded }) => ({ unfolded: !unfolded, scroll: undefined })) },

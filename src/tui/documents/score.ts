@@ -8,7 +8,7 @@ import {
 } from "../../core/score.js";
 import type { Outcome } from "../state/sample.js";
 import { points } from "../text/format.js";
-import { bold, cell, dim, type Line, line, type Span, type Style, spaces, span } from "../text/line.js";
+import { bold, cell, dim, type Line, line, lineWidth, type Span, type Style, spaces, span } from "../text/line.js";
 import { blocks, paragraph, wrap } from "../text/wrap.js";
 
 export function toneOf({ result, total }: Score): Style {
@@ -41,7 +41,7 @@ export function verdict(outcome: Outcome): Span {
 
 /** What a checkpoint was at the grading before, if that differs. */
 export function changeOf(now: CheckpointScore, before: CheckpointScore | undefined): Span | undefined {
-  if (!before) return span("new", "accent", "bold");
+  if (!before) return span("◆ new", "accent", "bold");
   const was = `was ${points(before.result)}/${points(before.total)}`;
   if (now.result !== before.result)
     return now.result > before.result ? span(`▲ ${was}`, "good", "bold") : span(`▼ ${was}`, "bad", "bold");
@@ -69,8 +69,12 @@ export function gradeRows(result: ExamResult, width: number, earlier?: ExamResul
   const indent = spaces(barWidth + column + 3);
   const rows = checkpoints.flatMap((one, at) => {
     const change = earlier && changeOf(one, earlier.checkpoints[at]);
+    const title = wrap(one.title || `Checkpoint ${at + 1}`, width, { first: lead(one) });
+    const withChange = line(title.at(-1), "  ", change);
+    if (change && lineWidth(withChange) <= width) title[title.length - 1] = withChange;
+    else if (change) title.push(line(indent, change));
     return [
-      ...wrap(line(one.title || `Checkpoint ${at + 1}`, change && line("  ", change)), width, { first: lead(one) }),
+      ...title,
       ...paragraph(one.error ?? "", width, {
         first: line(width < 56 ? "  " : indent, span("✗ ", "bad")),
         styles: ["bad"],

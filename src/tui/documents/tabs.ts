@@ -15,9 +15,14 @@ import { problemsDocument, prose, runsDocument, taskDocument } from "./task.js";
 
 type Layouter = (state: AppState, subject: Subject, width: number) => Document;
 
-function benchResult({ failure, gradeError, grade, earlier }: Bench, width: number): Line[] {
+function benchFailure({ failure }: Bench, width: number): Line[] {
+  return failure === undefined ? [] : faultRows("Failed", failure, width);
+}
+
+function benchResult(bench: Bench, width: number): Line[] {
+  const { gradeError, grade, earlier } = bench;
   return blocks(
-    failure !== undefined && faultRows("Failed", failure, width),
+    benchFailure(bench, width),
     gradeError === undefined
       ? grade && gradeRows(grade.result, width, earlier)
       : faultRows("Could not grade", gradeError, width),
@@ -75,7 +80,11 @@ const session: Layouter = (state, subject, width) => {
   }
   const transcript = state.scroll?.frozen ?? subject.transcript;
   const phases = phaseRows(sample.phases, width, state.now);
-  const result = resultRows(state, subject, width);
+  // The workbench's grade is of an earlier moment, so it does not belong at the end.
+  const { bench } = state;
+  const result = bench
+    ? benchFailure(bench, width)
+    : blocks(sample.outcome && [heading("Score", width), ...resultRows(state, subject, width)]);
   // In a small pane the phases would take the room of what the agent does.
   const pinsPhases = width >= 60 && layoutOf(state).height >= 24;
   const current = phaseRows(
@@ -93,7 +102,7 @@ const session: Layouter = (state, subject, width) => {
     rows: blocks(
       !pinsPhases && phases,
       transcript && transcriptRows(transcript, width, state.unfolded || state.search !== undefined),
-      result.length > 0 && [heading("Score", width), ...result],
+      result,
     ),
   };
 };

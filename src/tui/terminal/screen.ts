@@ -15,7 +15,11 @@ export interface ScreenListeners {
 
 /** The alternate screen, no cursor, no wrapping at the edge, and pastes in brackets. */
 const ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h";
-const LEAVE = "\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l";
+const RESTORE = "\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h";
+/** Erased first: after a resize, tmux lets what is on it into the scrollback. */
+const LEAVE_OWN_SCREEN = "\x1b[H\x1b[J\x1b[?1049l";
+/** Moves no cursor, so it is harmless if the borrower was not on the alternate screen. */
+const LEAVE_ANY_SCREEN = "\x1b[?1047l";
 /** What a program may leave behind: a scroll region, mouse and focus reports, keypad modes, another character set. */
 const TIDY = "\x1b7\x1b[r\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1004l\x1b[?1006l\x1b[?1l\x1b>\x1b(B\x1b[4l\x1b[0m";
 const BEGIN_FRAME = "\x1b[?2026h";
@@ -102,8 +106,7 @@ export class Screen {
   #leave(): void {
     clearTimeout(this.#escapeTimer);
     process.stdin.off("data", this.#read).pause().setRawMode(false);
-    // Leaving the alternate screen moves the cursor back, which would be wrong if it is not in use.
-    this.write(this.shown ? LEAVE : LEAVE.replace("\x1b[?1049l", "\x1b[?1047l"));
+    this.write(RESTORE + (this.shown ? LEAVE_OWN_SCREEN : LEAVE_ANY_SCREEN));
   }
 
   readonly #read = (chunk: Buffer): void => {

@@ -5,7 +5,7 @@ import { activeBindings, KEYMAP, keysOf } from "../keymap.js";
 import type { Bench } from "../state/app-state.js";
 import { PANE_MARGIN } from "../state/layout.js";
 import { spinner } from "../text/format.js";
-import { accent, apart, bold, dim, keyCap, type Line, line, span } from "../text/line.js";
+import { accent, apart, bold, dim, keyCap, type Line, line, slice, span } from "../text/line.js";
 import { blocks } from "../text/wrap.js";
 import type { PaneBox } from "./list-pane.js";
 import { Pane } from "./pane.js";
@@ -22,7 +22,7 @@ function scoreRows({ grade, earlier, gradeError }: Bench, width: number): Line[]
   const { score, checkpoints } = grade.result;
   const rows = checkpoints.map((one, at) => {
     const change = earlier && changeOf(one, earlier.checkpoints[at]);
-    return apart(line(dim(`${at + 1} `), change || one.title), fraction(one), width);
+    return apart(line(dim(`${at + 1} `), one.title), line(change && slice([change], 0, 2), fraction(one)), width);
   });
   return [apart(line(bold("Score "), scoreBar(score, Math.min(20, width - 14))), fraction(score), width), ...rows];
 }
@@ -41,8 +41,7 @@ export function BenchPane({ state, width, height, bench }: PaneBox & { bench: Be
     scoreRows(bench, room),
     bench.ready && note("Saving evaluator.py grades again.", room),
   );
-  const focused = state.focus === "list" && !state.dialog;
   return (
-    <Pane title={span("Workbench", "accent", "bold")} lines={lines} width={width} height={height} focused={focused} />
+    <Pane title={span("Workbench", "accent", "bold")} lines={lines} width={width} height={height} focused={false} />
   );
 }

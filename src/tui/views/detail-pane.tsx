@@ -63,7 +63,7 @@ export function DetailPane({ state, width, height }: PaneBox): ReactNode {
       lines={[...(document.pinned ?? []), ...rows]}
       width={width}
       height={height}
-      focused={focus === "pane" && !dialog}
+      focused={(focus === "pane" || bench !== undefined) && !dialog}
     />
   );
 }
