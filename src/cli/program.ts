@@ -33,7 +33,7 @@ function addRunOptions(command: Command): Command {
     .option("--allow-changes", "resume even though a task has changed")
     .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower")
     .option("--shard <i/n>", "run only the i-th of n equal parts")
-    .option("--queue <url>", "run the samples on the workers of this Redis")
+    .addOption(new Option("--queue <url>", "run the samples on the workers of this Redis").env("PROCTOR_QUEUE"))
     .option("--pause-on-failure", "hold a sample that missed full marks open for debugging");
 }
 
@@ -103,7 +103,7 @@ export function createProgram(onExitCode: (code: number) => void): Command {
     .option("--dry-run", "only show what would be removed")
     .option("--all", "also remove images that are up to date");
   command("worker", "run the samples that `run --queue` submits")
-    .requiredOption("--queue <url>", "redis:// or rediss://")
+    .addOption(new Option("--queue <url>", "redis:// or rediss://").env("PROCTOR_QUEUE").makeOptionMandatory())
     .option("--concurrency <n>", "samples at once (default: 1)");
   return program;
 }

@@ -13,6 +13,8 @@ export interface ErrorDetails {
   fatal?: boolean;
   /** Another attempt cannot help. */
   permanent?: boolean;
+  /** It was not the sample that failed but the place where it ran, so it is tried again whatever --retries says. */
+  again?: boolean;
   cause?: unknown;
 }
 

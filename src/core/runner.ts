@@ -1,7 +1,7 @@
 import type { Agent } from "./agent.js";
 import { asJson, attemptSample } from "./attempt.js";
 import type { Limits } from "./budget.js";
-import { describeError, EXIT, ProctorError } from "./errors.js";
+import { describeError, type ErrorDetails, EXIT, ProctorError } from "./errors.js";
 import { type Listener, type RunEnding, type RunEvent, type SampleId, type SampleRecord, sampleKey } from "./events.js";
 import { summarize, toTaskOutput } from "./overall.js";
 import { Scheduler } from "./scheduler.js";
@@ -12,6 +12,9 @@ import { onAbort, within } from "./waiting.js";
 
 /** What is left of Ctrl-C's five seconds, for each of `calculateOverall` and `release`. */
 const HURRIED_MS = 1000;
+
+/** A sample that has outlasted this many workers may be what kills them. */
+const MOST_MOVES = 5;
 
 export interface RunPlan {
   tasks: { task: Task; indices: SampleIndex[] }[];
@@ -24,8 +27,6 @@ export interface RunPlan {
   limits?: Limits;
   /** Finished by an earlier start of this run: counted, and not run again. */
   resumed?: SampleRecord[];
-  /** Leaves out the samples for which it is false. */
-  includes?(sample: SampleId): boolean;
   listeners?: Listener[];
   signal?: AbortSignal;
 }
@@ -81,6 +82,11 @@ export class Runner {
     this.#end("cancelled", "cancelled");
   }
 
+  /** Looks again for samples to start, for when a Task's concurrency has grown. */
+  wake(): void {
+    this.#wake();
+  }
+
   /** Cancels one sample, running or waiting. It is recorded as unscored. */
   cancelSample(sample: SampleId): void {
     this.#withdrawn.add(sampleKey(sample));
@@ -88,7 +94,7 @@ export class Runner {
   }
 
   #enqueue(): void {
-    const { tasks, agents, trials = 1, resumed = [], includes } = this.plan;
+    const { tasks, agents, trials = 1, resumed = [] } = this.plan;
     const finished = new Set(resumed.map(({ sample }) => sampleKey(sample)));
     // Trial by trial, so that a run cut short has covered the tasks evenly.
     for (let trial = 1; trial <= trials; trial++) {
@@ -96,7 +102,7 @@ export class Runner {
         for (const { task, indices } of tasks) {
           for (const index of indices) {
             const sample = { agent: agent.name, task: task.name, index, trial };
-            if (includes?.(sample) === false || finished.has(sampleKey(sample))) continue;
+            if (finished.has(sampleKey(sample))) continue;
             this.#scheduler.add({ task, agent, sample }, task, task.resourcesOf?.(index));
           }
         }
@@ -147,11 +153,14 @@ export class Runner {
     if (this.#withdrawn.has(key)) this.cancelSample(job.sample);
     const publish = (event: RunEvent): boolean => this.#publish(event);
 
+    const left = { retries, moves: MOST_MOVES };
+
     for (let attempt = 1; ; attempt++) {
       const { record, thrown } = await attemptSample({ ...job, attempt, limits, signal: control.signal, publish });
-      const { fatal, permanent } = ProctorError.is(thrown) ? thrown.details : { fatal: false, permanent: false };
-      if (isUnscored(record) && !record.cancelled && !fatal && !permanent && attempt <= retries) {
-        const text = `Trying again (${attempt} of ${retries}) after: ${record.error}`;
+      const { fatal, permanent, again }: ErrorDetails = ProctorError.is(thrown) ? thrown.details : {};
+      const mayPass = isUnscored(record) && !record.cancelled && !fatal && !permanent;
+      if (mayPass && left[again ? "moves" : "retries"]-- > 0) {
+        const text = `Trying again after: ${record.error}`;
         publish({ type: "notice", time: Date.now(), sample: job.sample, level: "warning", text });
         continue;
       }

@@ -1,5 +1,6 @@
 import { realpathSync, statSync } from "node:fs";
 import { basename, dirname, posix, relative, sep } from "node:path";
+import { pipeline } from "node:stream/promises";
 import tarFs from "tar-fs";
 import tarStream from "tar-stream";
 import type { BuildContext } from "./build-context.js";
@@ -62,4 +63,12 @@ export function packFiles(files: NonNullable<ServiceOptions["files"]>): Packed {
       else await addFolder(pack, dirname(source), { readable: true, entries: [basename(source)] }, () => target);
     }
   });
+}
+
+/** A link may point anywhere, as it may in an image. Nothing is ever written through one. */
+export function unpack(archive: NodeJS.ReadableStream, dir: string): Promise<void> {
+  return pipeline(
+    archive,
+    tarFs.extract(dir, { chown: false, umask: 0, validateSymlinks: false } as tarFs.ExtractOptions),
+  );
 }

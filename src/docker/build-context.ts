@@ -29,6 +29,11 @@ export function listContext({ dir, overrides = {}, ignore = "" }: Omit<BuildReci
   return { dir, onDisk, given };
 }
 
+/** Like `listContext`, but by these rules alone. */
+export function listEverything(dir: string, rules: string): BuildContext {
+  return { dir, onDisk: readingContext(dir, () => listFiles(dir, rules)), given: new Map() };
+}
+
 /** Every file below `dir` that the rules, written as in .dockerignore, leave in. */
 function listFiles(dir: string, rules: string): Map<string, Stats> {
   const ignored = (dockerignore as unknown as typeof dockerignore.default)({ ignorecase: false }).add(rules);

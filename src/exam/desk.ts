@@ -6,7 +6,7 @@ import { withAnySignal } from "../core/waiting.js";
 import type { RunCommandOptions, Sandbox } from "../docker/types.js";
 import type { Settings } from "../settings/table.js";
 import type { TaskFolder } from "../suite/types.js";
-import type { Seat } from "./seat.js";
+import type { CommandLimit, Seat } from "./seat.js";
 import { observationOf, type Transcript } from "./transcript.js";
 
 /** A command-line agent's whole session is one command's output. */
@@ -25,6 +25,10 @@ export interface DeskParts {
 
 export function instructionOf({ suite, instruction }: TaskFolder): string {
   return suite.briefing ? `${suite.briefing.trimEnd()}\n\n${instruction}` : instruction;
+}
+
+function limited(options: RunCommandOptions, limit: CommandLimit | undefined): RunCommandOptions {
+  return { ...options, timeoutMs: limit?.timeoutMs ?? options.timeoutMs };
 }
 
 /** Where the agent's commands are run and recorded. */
@@ -50,21 +54,23 @@ export class Desk implements Seat {
     return this.parts.sandbox;
   }
 
-  run(command: string): Promise<CommandResult> {
-    return this.#asStep(command, () => this.runForTurn(command));
+  run(command: string, limit?: CommandLimit): Promise<CommandResult> {
+    return this.#asStep(command, () => this.runForTurn(command, undefined, limit));
   }
 
   /** The turn loop keeps the history and counts the steps itself. */
-  runForTurn(command: string, callId?: string): Promise<CommandResult> {
-    return this.#recorded({ command, kind: "shell", callId }, (options) => this.sandbox.run(command, options));
+  runForTurn(command: string, callId?: string, limit?: CommandLimit): Promise<CommandResult> {
+    return this.#recorded({ command, kind: "shell", callId }, (options) =>
+      this.sandbox.run(command, limited(options, limit)),
+    );
   }
 
-  runScript(script: string): Promise<CommandResult> {
+  runScript(script: string, limit?: CommandLimit): Promise<CommandResult> {
     // In memory, so that it is not among the files that the agent leaves.
     const path = `/dev/.proctor/${randomBytes(4).toString("hex")}.sh`;
     const start = async (options: RunCommandOptions): Promise<CommandResult> => {
       await this.sandbox.writeFile(path, script);
-      return this.sandbox.run(`bash ${path}`, options);
+      return this.sandbox.run(`bash ${path}`, limited(options, limit));
     };
     return this.#asStep(script, () => this.#recorded({ command: script, kind: "script" }, start));
   }

@@ -5,6 +5,9 @@ import type { Sandbox } from "../docker/types.js";
 import type { Settings } from "../settings/table.js";
 import type { TaskFolder } from "../suite/types.js";
 
+/** In place of --command-timeout. */
+export type CommandLimit = { timeoutMs?: number };
+
 /** An agent's place in a prepared sample. What it runs through here streams as events and joins the trajectory. */
 export interface Seat {
   readonly task: TaskFolder;
@@ -17,9 +20,9 @@ export interface Seat {
   /** Aborts on cancel, when time is up, and on a fault. Everything below then rejects with its reason. */
   readonly signal: AbortSignal;
   /** A command in the lasting bash. */
-  run(command: string): Promise<CommandResult>;
+  run(command: string, limit?: CommandLimit): Promise<CommandResult>;
   /** A whole script, in a bash of its own. */
-  runScript(script: string): Promise<CommandResult>;
+  runScript(script: string, limit?: CommandLimit): Promise<CommandResult>;
   /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */
   runProgram(
     command: string,

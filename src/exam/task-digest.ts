@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { digestOf, listContext } from "../docker/build-context.js";
+import { type BuildContext, digestOf, listContext, listEverything } from "../docker/build-context.js";
 import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
 import { litterRules } from "./task-recipe.js";
 
@@ -41,11 +41,13 @@ export async function taskDigests(tasks: TaskFolder[]): Promise<Record<string, s
   return Object.fromEntries(digests);
 }
 
-/** Whatever .dockerignore says: what it leaves out of the image can still be the evaluator. */
-export async function digestOfPath(path: string): Promise<string> {
-  if (!existsSync(path)) return "missing";
+/** A file, or all of a folder, whatever its .dockerignore says: what that leaves out can still be the evaluator. */
+export function contentsOf(path: string): BuildContext {
   const stats = statSync(path);
-  if (!stats.isDirectory())
-    return digestOf({ dir: dirname(path), onDisk: new Map([[basename(path), stats]]), given: new Map() });
-  return digestOf(listContext({ dir: path, overrides: { ".dockerignore": "" }, ignore: litterRules(path) }));
+  if (stats.isDirectory()) return listEverything(path, litterRules(path));
+  return { dir: dirname(path), onDisk: new Map([[basename(path), stats]]), given: new Map() };
+}
+
+export async function digestOfPath(path: string): Promise<string> {
+  return existsSync(path) ? digestOf(contentsOf(path)) : "missing";
 }

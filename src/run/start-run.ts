@@ -40,13 +40,21 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
     const { options, flags } = request;
     await loadTargets(targets, options, flags, request.taskDir);
     const settings = settingsOf(request, targets);
-    const context: VenueContext = { request, targets, settings, folder: () => folder, warn };
-    checkModelSettings(settings);
-    const agents = await loadAgents(request, settings);
+    const context: VenueContext = {
+      request,
+      targets,
+      settings,
+      folder: () => folder,
+      warn,
+      wake: () => runner?.wake(),
+    };
+    const queue = options.queue ? await import("../queue/queue-venue.js") : undefined;
+    if (!queue) checkModelSettings(settings);
+    const agents = await loadAgents(request, settings, queue?.remoteAgent);
     const manifest = await manifestOf(request, targets, agents);
     const changes = reopened ? assertResumable(reopened.manifest, manifest, options) : [];
     if (changes.length > 0) warn(`Going on although ${changes.join("; ")}.`);
-    venue = await localVenue(context);
+    venue = await (queue ? queue.queueVenue(context) : localVenue(context));
     options.signal?.throwIfAborted();
     if (reopened) reopened.update(withKnownImages(manifest, reopened.manifest));
     else if (options.out !== false) folder = createRunFolder(options.out, manifest);

@@ -19,6 +19,8 @@ export interface VenueContext {
   /** A new run gets its folder only once the venue is known to work. */
   folder(): RunFolder | undefined;
   warn(text: string): void;
+  /** Tells the runner that there is room for more samples. */
+  wake(): void;
 }
 
 /** Keeps the id of the image that a task ran on in run.json. */
