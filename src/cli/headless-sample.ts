@@ -1,7 +1,8 @@
+import type { HistoryItem } from "../core/agent.js";
 import type { CommandResult, SampleEvent, SampleRecord } from "../core/events.js";
 import { examResultOf } from "../core/score.js";
 import { plainText } from "../core/terminal-text.js";
-import { duration, oneLine, points } from "../results/figures.js";
+import { counted, duration, oneLine, points } from "../results/figures.js";
 import { remarksOn } from "../results/outcome.js";
 import type { Paint, Tone } from "../results/paint.js";
 
@@ -36,11 +37,11 @@ export class SampleNarrator {
         return [...this.#flush(), paint(event.error ? "red" : "dim", line)];
       }
       case "message":
-        if (event.item.role === "agent") return this.#said("agent:", event.item.content);
+        if (event.item.role === "agent") return this.#said("agent:", wordsOf(event.item));
         return verbose && !event.item.toolCallId ? this.#said("user:", event.item.content) : [];
       case "command-started":
         this.#streamed = false;
-        return this.#said("$", event.command);
+        return this.#said("$", verbose ? event.command : gistOf(event));
       case "command-output":
         this.#streamed = true;
         return verbose ? this.#stream("", event.text) : [];
@@ -105,6 +106,20 @@ export class SampleNarrator {
   #quoted(source: string, line: string): string {
     return `${this.paint("dim", source ? `  ${oneLine(source, 40)} |` : "  |")} ${line}`;
   }
+}
+
+/** A reply's text, and the last words that an agent gives to `finish`. */
+function wordsOf({ content, toolCalls = [] }: HistoryItem): string {
+  const farewell = toolCalls.find(({ name }) => name === "finish")?.arguments?.message;
+  return typeof farewell === "string" ? `${content}\n${farewell}`.trim() : content;
+}
+
+/** Lines of shell that are run together read as another command. */
+function gistOf({ command, kind }: { command: string; kind: string }): string {
+  const [first = "", ...rest] = command.trim().split("\n");
+  if (rest.length === 0) return first;
+  if (kind === "script") return `(a script of ${rest.length + 1} lines)`;
+  return `${oneLine(first, LONGEST_LINE - 30)} (and ${counted(rest.length, "more line")})`;
 }
 
 /** What follows a finished sample's verdict: why it has that score, or why it has none. */

@@ -13,7 +13,7 @@ import { type Paint, painter, wantsColor } from "../results/paint.js";
 import { detailLines, SampleNarrator } from "./headless-sample.js";
 
 /** Labels are padded to the longest, so that the lines of samples that overlap form columns. */
-const WIDEST_PADDING = 40;
+const WIDEST_PADDING = 64;
 
 export interface HeadlessOptions {
   /** Adds build logs, the output of commands and the whole of each message. */

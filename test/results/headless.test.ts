@@ -45,7 +45,7 @@ describe("headless output", () => {
       "[a]  building the image (--verbose shows the log)",
       "[a]  build took 1.2s",
       "[a]  agent: ok",
-      "[a]  $ ls ls",
+      "[a]  $ ls (and 1 more line)",
       "[a]  $ make",
       "[a]    | no rule",
       "[a]    exit 2 after 5ms",
