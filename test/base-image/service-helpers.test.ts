@@ -189,6 +189,16 @@ describe("git", () => {
     expect(await git("git.tags()")).toEqual(["v1"]);
   });
 
+  test("it goes to the address that Python resolves, which Proctor pins while grading", async () => {
+    const pinned = `
+import socket
+from common import GitRepository
+resolve = socket.getaddrinfo
+socket.getaddrinfo = lambda host, *rest: resolve("127.0.0.1", *rest)
+result = GitRepository("team/app").tags()`;
+    expect(await python(pinned, { SERVER_HOSTNAME: "pinned.test" })).toEqual(["v1"]);
+  });
+
   test("an unknown repository or ref raises", async () => {
     await expect(value('GitRepository("absent")')).rejects.toThrow(/ServiceError: git failed on .*absent\.git/);
     await expect(git('git.read("run me.sh", "absent")')).rejects.toThrow(/ServiceError: .*absent/);
