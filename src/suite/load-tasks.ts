@@ -30,7 +30,8 @@ export function loadTasks(paths: string[], { only = [] }: { only?: string[] } = 
 export function requireTasks(operands: string[], only: string[] = []): TaskFolder[] {
   const paths = operands.length > 0 ? operands : ["tasks"];
   const tasks = loadTasks(paths, { only });
-  const empty = paths.find((path) => findTaskDirs(path).length === 0);
+  const inDoubt = paths.length > 1 || tasks.length === 0 ? paths : [];
+  const empty = inDoubt.find((path) => findTaskDirs(path).length === 0);
   if (empty !== undefined) {
     const fix = "Give a task folder or a folder of them. `proctor new NAME` writes a first task.";
     throw new ProctorError(`there is no task in ${empty}`, { fix });

@@ -9,6 +9,12 @@ const SAVE_AS_UTF8 = "Save the file as UTF-8.";
 /** Bytes 0x80 to 0x9F, where Windows-1252 departs from Latin-1. Some releases of Node's decoder ignore that. */
 const WINDOWS_1252 = "€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ";
 
+/** Unassigned bytes, a run of four accented letters or rare signs, or Shift JIS kana. Western text has none. */
+const OTHER_CODE_PAGE = /[\x81\x8d\x8f\x90\x9d]|(?!(.)\1)[\x82-\x84\x86-\x8e\x98-\x9f\xa1-\xff]{4}|\x83.\x83/;
+/** UTF-8 for a Latin letter, a sign, a byte-order mark or two ideographs. One ideograph could be the end of « café ». */
+const UTF8_SEQUENCE =
+  /(?<![A-Z]{2})[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}|^\xef\xbb\xbf|([\xe3-\xef][\x80-\xbf]{2}){2}/;
+
 export class TooLarge extends ProctorError {}
 
 export function lineAt(text: string, offset: number): number {
@@ -45,9 +51,8 @@ function fromUtf16(bytes: Buffer, order: "le" | "be"): string {
 function fromWindows1252(bytes: Buffer): string {
   const latin = bytes.toString("latin1");
   const unknown = "the file is neither UTF-8, UTF-16 nor Windows-1252, so its encoding cannot be told";
-  // Western text has no word of four accented letters; Cyrillic, Greek and East Asian code pages have little else.
-  refuse(latin, /[\x81\x8d\x8f\x90\x9d]|(?!(.)\1)[\xa1-\xff]{4}/, unknown);
-  if (/[\xc2-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}/.test(latin)) {
+  refuse(latin, OTHER_CODE_PAGE, unknown);
+  if (UTF8_SEQUENCE.test(latin)) {
     refuse(bytes.toString("utf8"), /\ufffd/, "the file mixes UTF-8 with another encoding");
   }
   return latin.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));

@@ -26,6 +26,12 @@ const FIXES: Record<string, string> = {
   BLOCK_AS_IMPLICIT_KEY: 'Check the indentation, and quote a value that holds ": ".',
 };
 
+function fixFor(code: string, text: string): string {
+  if (text.startsWith("```")) return "Remove the ``` lines: they belong to Markdown.";
+  if (/(?:^ *|[:-])\u00a0/m.test(text)) return "Replace the no-break spaces (U+00A0) with plain ones.";
+  return FIXES[code] ?? "Mend the YAML here.";
+}
+
 class Refusal {
   constructor(
     readonly offset: number,
@@ -100,8 +106,7 @@ export const parseYaml: DataParser = (text, rule, report) => {
   try {
     // One slip makes many errors, and only the first points at it.
     const error = documents.flatMap(({ errors }) => errors)[0];
-    if (error)
-      throw new Refusal(error.pos[0], `not valid YAML: ${error.message}`, FIXES[error.code] ?? "Mend the YAML here.");
+    if (error) throw new Refusal(error.pos[0], `not valid YAML: ${error.message}`, fixFor(error.code, text));
     const [document, second] = documents.filter((one) => !isBlank(one));
     if (second) throw new Refusal(second.range[0], "a second YAML document begins here", "Remove the --- line.");
     inspect(document?.contents, new Map());

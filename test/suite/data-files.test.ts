@@ -58,6 +58,8 @@ test.each([
 
 test.each([
   ["a:\n\tb: 1", 2, /Indent with spaces/],
+  ["a:\u00a01\nb: 2", 1, /no-break spaces/],
+  ["```yaml\n- a\n```", 1, /belong to Markdown/],
   ["a: 1\nb: 2\na: 3", 3, /given twice/],
   ["a: 1\n---\nb: 2", 2, /second YAML document/],
   ["a: 1\nb: *c", 2, /names no finished anchor/],

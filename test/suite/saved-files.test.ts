@@ -95,11 +95,17 @@ test.each(["", "\n", "# none\n", "[]", "---\n", "---\n# none\n...\n", "null"])("
 
 test.each([
   ["Cyrillic in a code page", Buffer.from("a\n\xcf\xf0\xe8\xe2\xe5\xf2", "latin1"), /cannot be told/],
+  ["Shift JIS", Buffer.from("a\n\x83N\x83G", "latin1"), /cannot be told/],
   ["two encodings", Buffer.concat([Buffer.from("café\n"), windows1252("café")]), /mixes UTF-8/],
   ["half a surrogate pair", Buffer.from("\ufeffa\n\ud800", "utf16le"), /not valid UTF-16/],
 ])("%s is refused with its line and its cause", (_, bytes, message) => {
   const [problem] = taskWith({ "task.md": bytes }).problems;
   expect(problem).toMatchObject({ rule: "unreadable-file", line: 2, message: expect.stringMatching(message) });
+});
+
+test("French punctuation in Windows-1252 is not taken for UTF-8", () => {
+  const text = "«\u00a0café\u00a0» à l’été – AMANHÃ’";
+  expect(decodeText(windows1252(text))).toBe(text);
 });
 
 test("UTF-32 is not taken for UTF-16", () => {

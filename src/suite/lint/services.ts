@@ -32,6 +32,7 @@ export interface Passage {
 }
 
 export function lintPortUse(passages: Passage[], declared: string[], suite: Suite, report: Report): void {
+  if (!passages.some(({ text }) => /:\d/.test(text))) return;
   const started = new Set(withDependencies(declared, suite.services).flatMap((name) => portsOf(name, suite)));
   // On the shared stack localhost is the task's own container, whose servers may use any port.
   const isSuiteHost = (host: string): boolean =>
