@@ -57,7 +57,7 @@ def read_seed() -> object:
         content = file.read()
     try:
         # Given bytes, json knows UTF-8 and UTF-16, with or without a byte-order mark.
-        return json.loads(content) if content.strip() else {}
+        return json.loads(content)
     except json.JSONDecodeError as error:
         raise BadSeed(f"line {error.lineno}: it is not JSON: {error.msg}") from None
     except UnicodeDecodeError as error:
