@@ -11,6 +11,7 @@ const LONGEST_LINE = 160;
 const LONGEST_HELD = 4000;
 const LINES_OF_A_FAILURE = 5;
 const LINES_OF_A_TRACE = 8;
+const LINES_OF_A_PROGRAM = 500;
 
 /** Turns the events of one sample into lines. */
 export class SampleNarrator {
@@ -18,6 +19,8 @@ export class SampleNarrator {
   readonly #held = new Map<string, string>();
   #building = false;
   #streamed = false;
+  /** How many more lines of the running command to print as they come. */
+  #liveLines = 0;
 
   constructor(
     private readonly verbose: boolean,
@@ -41,10 +44,12 @@ export class SampleNarrator {
         return verbose && !event.item.toolCallId ? this.#said("user:", event.item.content) : [];
       case "command-started":
         this.#streamed = false;
+        // All that a command-line agent does is the output of its one command.
+        this.#liveLines = verbose ? Number.POSITIVE_INFINITY : event.kind === "program" ? LINES_OF_A_PROGRAM : 0;
         return this.#said("$", verbose ? event.command : gistOf(event));
       case "command-output":
         this.#streamed = true;
-        return verbose ? this.#stream("", event.text) : [];
+        return this.#live(event.text);
       case "command-finished":
         return [...this.#outputOf(event), ...this.#endOf(event)];
       case "npc-message":
@@ -73,8 +78,24 @@ export class SampleNarrator {
   }
 
   #outputOf({ output, exitCode, timedOut }: CommandResult): string[] {
-    if (this.verbose) return [...(this.#streamed ? [] : this.#stream("", output)), ...this.#flush()];
-    if ((exitCode === 0 && !timedOut) || !output.trim()) return [];
+    const unseen = this.#streamed ? [] : this.#live(output);
+    return [
+      ...unseen,
+      ...(this.#liveLines > 0 ? this.#flush() : this.#tailOfFailure(output, exitCode !== 0 || timedOut)),
+    ];
+  }
+
+  #live(piece: string): string[] {
+    if (this.#liveLines <= 0) return [];
+    const lines = this.#stream("", piece).slice(0, this.#liveLines);
+    this.#liveLines -= lines.length;
+    if (this.#liveLines > 0) return lines;
+    this.#held.delete("");
+    return [...lines, this.paint("dim", "  (--verbose shows the rest)")];
+  }
+
+  #tailOfFailure(output: string, failed: boolean): string[] {
+    if (!failed || !output.trim()) return [];
     const last = plainText(output).trimEnd().split("\n").slice(-LINES_OF_A_FAILURE);
     return last.map((line) => this.#quoted("", oneLine(line, LONGEST_LINE)));
   }

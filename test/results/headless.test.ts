@@ -72,6 +72,12 @@ describe("headless output", () => {
     ]);
   });
 
+  it("follows a command-line agent as it prints, but not without end", async () => {
+    const lines = await printed((_, session) => runCommand(session, "yes", "y\n".repeat(900), { kind: "program" }));
+    expect(lines.filter((line) => line === "[a]    | y")).toHaveLength(500);
+    expect(lines).toContain("[a]    (--verbose shows the rest)");
+  });
+
   it("keeps whole the lines of samples whose output interleaves", async () => {
     const play = async (index, { emit }) => {
       for (const text of [`${index} begins`, " and ends\nwith no newline"]) {

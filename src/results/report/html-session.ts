@@ -6,7 +6,7 @@ import { outcomeOf, remarksOn, scoreText } from "../outcome.js";
 import { readSampleEvents, type StoredRun } from "../read-run.js";
 import { type Content, type Markup, markup } from "./markup.js";
 
-const LONGEST_TEXT = 20_000;
+const LONGEST_TEXT = 100_000;
 
 /** A panel that opens over the page while the address names it. */
 export function sessionPanel(record: SampleRecord, anchor: string, run: StoredRun | undefined): Markup {

@@ -49,7 +49,7 @@ tbody th { font-weight: 500; min-width: 160px; overflow-wrap: anywhere; }
 .full { --tone: var(--full); } .partial { --tone: var(--partial); } .zero { --tone: var(--zero); }
 .unscored { --tone: var(--unscored); } .unmarked { --tone: var(--muted); } .missing { --tone: var(--line); }
 i { background: var(--tone); print-color-adjust: exact; }
-.chip { display: inline-block; min-width: 72px; margin: 2px 4px 2px 0; padding: 2px 6px; border-radius: 5px;
+.chip { display: inline-block; min-width: 84px; margin: 2px 4px 2px 0; padding: 2px 6px; border-radius: 5px;
   color: var(--tone); background: color-mix(in srgb, var(--tone) 14%, var(--card)); font-size: 13px; font-weight: 600;
   text-align: center; text-decoration: none; vertical-align: middle; }
 .chip.missing { color: var(--muted); background: none; outline: 1px dashed var(--muted); outline-offset: -1px; font-weight: 400; }
@@ -94,5 +94,6 @@ summary { color: var(--muted); font-size: 13px; cursor: pointer; }
 .command { margin-top: 10px; border-radius: 6px 6px 0 0; font-weight: 600; }
 .command::before { content: "$ "; color: var(--muted); }
 .output { padding-top: 0; border-radius: 0 0 6px 6px; }
+.turn + .output { margin-top: 16px; padding-top: 8px; border-radius: 6px; }
 .output pre { max-height: 320px; overflow-y: auto; }
 `;
