@@ -34,8 +34,14 @@ export async function connectWorker(
     concurrency,
     getIndices: () => indices,
     startSample: (index, session) => new WorkerSample(worker, session, seconds).run(index),
-    calculateOverall: (results) =>
-      worker.ask("calculate_overall", z.json(), { body: { name, results: results.map(forWorker) }, seconds, signal }),
+    calculateOverall(results) {
+      // A cancelled run is still summed up, if that is quick.
+      const patience = signal?.aborted ? { seconds: 1 } : { seconds, signal };
+      return worker.ask("calculate_overall", z.json(), {
+        body: { name, results: results.map(forWorker) },
+        ...patience,
+      });
+    },
   };
 }
 

@@ -24,10 +24,8 @@ export function execAgent(command: string, settings: Settings): SeatedAgent {
       throw new ProctorError("an exec: agent works in a container, so it can sit only task folders", { fatal: true });
     },
     async sit(seat) {
+      if (!settings.agentDirect) return sitRelayed(seat, command, passed, proven);
       const { emit, budget } = seat.session;
-      if (!settings.agentDirect) {
-        return sitRelayed(seat, command, passed, new AgentRelay({ settings, emit, budget, proven }), settings);
-      }
       refuseUncounted(budget.limits.tokens ?? budget.limits.cost);
       emit({ type: "notice", level: "info", text: "With --agent-direct, steps, tokens and cost are not counted." });
       return statusOfExit(seat, command, await runProgram(seat, command, passed));
@@ -63,12 +61,16 @@ async function sitRelayed(
   seat: Seat,
   command: string,
   passed: Record<string, string>,
-  relay: AgentRelay,
-  settings: Settings,
+  proven: Set<string>,
 ): Promise<SampleStatus> {
-  const { emit } = seat.session;
+  const { settings, session } = seat;
+  const { emit, budget } = session;
+  const relay = new AgentRelay({ settings, emit, budget, proven });
   const passedKeys = Object.entries(passed).filter(([name]) => /^(OPENAI|ANTHROPIC)_(API_KEY|AUTH_TOKEN)$/.test(name));
-  const server = await relay.open(seat.sandbox, Object.values(Object.fromEntries(passedKeys)));
+  const server = await relay.open(
+    seat.sandbox,
+    passedKeys.map(([, key]) => key),
+  );
   const relayed = relayVariables(server, settings);
   for (const name of Object.keys(passed).filter((one) => one in relayed)) {
     const effect = name.endsWith("KEY") ? "the agent holds the real key" : "calls to it are not counted";
@@ -84,7 +86,7 @@ async function sitRelayed(
   }
   if (relay.fault) throw relay.fault;
   if (relay.limitReached || !result) {
-    seat.session.budget.announce(emit);
+    budget.announce(emit);
     return "task limit reached";
   }
   return statusOfLastCall(relay) ?? statusOfExit(seat, command, result);

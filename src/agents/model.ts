@@ -57,6 +57,9 @@ async function takeTurn(
     const request = { ...requestOf(tools, settings), messages: [...conversation.messages(), ...turn] };
     const reply = await model.complete(request, { role: "agent", emit, signal, budget, live: true });
     if (reply.finish.raw === "model_context_window_exceeded") return FULL_CONTEXT;
+    if (reply.finish.unified === "content-filter") {
+      emit({ type: "notice", level: "warning", text: `${model.name} declined to answer (${reply.finish.raw}).` });
+    }
     const { toolCalls, mistake } = checkReply(reply, tools);
     turn.push(messageOfReply(reply));
     const output: AgentOutput = { status: "normal", content: reply.text, reasoning: reply.reasoning || undefined };

@@ -7,7 +7,7 @@ import { latestRecords, readRun, readSampleEvents, type StoredRun, taskDirsOf } 
 
 export type Step =
   | { kind: "words"; text: string }
-  /** Without a result, it was still running when the agent's work ended. */
+  /** Without a result, the container died under it. */
   | { kind: "shell" | "script" | "program"; command: string; result?: CommandResult };
 
 /** What one agent did in a stored run. */

@@ -38,16 +38,28 @@ export function replayAgent(runFolder: string): SeatedAgent {
   };
 }
 
-function repeat(seat: Seat, { kind, command }: Command): Promise<CommandResult> {
-  if (kind === "program") return seat.runProgram(command, instructionInput(seat.instruction));
-  return kind === "script" ? seat.runScript(command) : seat.run(command);
+/** A command that was killed is killed after as long, and one that ended by itself has time to do so again. */
+function repeat(seat: Seat, { kind, command, result }: Command): Promise<CommandResult | undefined> {
+  const killAfterMs = result?.timedOut ? result.ms : undefined;
+  if (kind === "program") return repeatProgram(seat, command, killAfterMs);
+  const timeoutMs = killAfterMs ?? Math.max(seat.settings.commandTimeout * 1000, 2 * (result?.ms ?? 0));
+  return kind === "script" ? seat.runScript(command, { timeoutMs }) : seat.run(command, { timeoutMs });
+}
+
+/** Undefined if it was killed. */
+async function repeatProgram(seat: Seat, command: string, killAfterMs?: number): Promise<CommandResult | undefined> {
+  const signal = killAfterMs === undefined ? undefined : AbortSignal.timeout(Math.ceil(killAfterMs));
+  try {
+    return await seat.runProgram(command, { ...instructionInput(seat.instruction), signal });
+  } catch (error) {
+    if (signal?.aborted && error === signal.reason) return undefined;
+    throw error;
+  }
 }
 
 /** Output is not compared, since times and ids differ in every run. */
-function differenceOf({ command, result: then }: Command, now: CommandResult): string | undefined {
+function differenceOf({ command, result: then }: Command, now: CommandResult | undefined): string | undefined {
   if (command.includes("[secret]")) return "held a secret, which was not recorded, and ran with the mask in its place";
-  if (!then) return "was cut short in the recording, and ran on here";
-  return then.exitCode === now.exitCode
-    ? undefined
-    : `ended with exit code ${now.exitCode}, not ${then.exitCode} as recorded`;
+  if (!then || !now || then.exitCode === now.exitCode) return undefined;
+  return `ended with exit code ${now.exitCode}, not ${then.exitCode} as recorded`;
 }

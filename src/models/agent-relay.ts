@@ -64,10 +64,13 @@ export class AgentRelay {
     }
   }
 
-  #admit({ free }: Route, { endpoint, price }: Upstream): void {
-    const { budget } = this.context;
+  #admit({ free }: Route, { endpoint, price, webTool }: Upstream): void {
+    const { budget, settings, emit } = this.context;
     if (this.signal.aborted) throw new Refusal(403, "the agent's work has ended");
     if (free) return;
+    if (webTool && settings.network === "none") {
+      warnOnce(emit, `The agent offers its model the provider's ${webTool} tool, which --network none does not cut.`);
+    }
     requirePrice({ name: endpoint.name, price }, budget.limits.cost);
     const limit = budget.exhausted();
     if (limit) {

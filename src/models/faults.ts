@@ -10,7 +10,7 @@ export type FaultKind =
 // Providers agree on no code for these, so their words are matched.
 const FULL_CONTEXT =
   /context[_ ](length|window|limit|size)|(prompt|input) is too long|input token count.*exceeds|maximum (prompt|model) length|request_too_large|too many (input )?tokens|reduce the length/i;
-const NO_CREDIT = /insufficient[_ ](quota|credits|balance)|credit balance is too low|billing_hard_limit/i;
+const NO_CREDIT = /^(insufficient_quota|billing_hard_limit)|^\S* your credit balance is too low/i;
 const BAD_KEY = /api[_ -]key.{0,20}(invalid|not valid|expired)|(invalid|incorrect)[_ ](x-)?api[_ -]key/i;
 const NO_MODEL =
   /model_not_found|(unknown|invalid|no such) model|not a valid model|\bmodels?\b.{0,120}(not found|does not exist)/i;
@@ -26,6 +26,11 @@ const ErrorBody = z.union([
   z.object({ detail: z.string() }).transform(({ detail }) => detail),
   Complaint.transform(({ message }) => message),
 ]);
+
+const Labels = z.object({ code: z.string().nullish().catch(null), type: z.string().nullish().catch(null) });
+const ErrorCode = z
+  .union([z.object({ error: Labels }).transform(({ error }) => error), Labels])
+  .transform(({ code, type }) => [code, type].filter(Boolean).join(","));
 
 export function parseJson(text: string): unknown {
   try {
@@ -45,10 +50,12 @@ export class Fault extends Error {
     readonly status?: number,
     readonly headers: Record<string, string> = {},
   ) {
-    const words = ErrorBody.safeParse([parseJson(body)].flat()[0]).data ?? body;
+    const [parsed] = [parseJson(body)].flat();
+    const words = ErrorBody.safeParse(parsed).data ?? body;
     const brief = redact(words).replace(/\s+/g, " ").trim().slice(0, 400);
     super([status && `HTTP ${status}`, brief].filter(Boolean).join(": "));
-    this.kind = kindOf(body, status);
+    // Not the whole body, which may quote the request and with it any words at all.
+    this.kind = kindOf(`${ErrorCode.safeParse(parsed).data ?? ""} ${brief}`, status);
   }
 
   /** From whatever the SDK or the network threw. */
@@ -73,18 +80,18 @@ function rootCause(error: Error): string {
   return error.message === "aborted" ? "the connection broke" : error.message;
 }
 
-function kindOf(body: string, status: number | undefined): FaultKind {
-  if (status === 402 || NO_CREDIT.test(body)) return "credit";
+function kindOf(words: string, status: number | undefined): FaultKind {
+  if (status === 402 || NO_CREDIT.test(words)) return "credit";
   if (status === 429) return "passing";
-  if (status === 401 || BAD_KEY.test(body)) return "key";
-  if (status === 413 || (FULL_CONTEXT.test(body) && !/max_\w*tokens['"`]? is too large/.test(body))) return "context";
-  if (NO_TOOLS.test(body)) return "tools";
-  if (status === undefined) return INVALID_REQUEST.test(body) ? "refused" : "passing";
+  if (status === 401 || BAD_KEY.test(words)) return "key";
+  if (status === 413 || (FULL_CONTEXT.test(words) && !/max_\w*tokens['"`]? is too large/.test(words))) return "context";
+  if (NO_TOOLS.test(words)) return "tools";
+  if (status === undefined) return INVALID_REQUEST.test(words) ? "refused" : "passing";
   if (status >= 500 || status === 408 || status === 409) return "passing";
-  if (NO_MODEL.test(body) || (status === 404 && /model/i.test(body))) return "model";
-  if (status === 403) return /moderat|flagged/i.test(body) ? "refused" : "key";
+  if (NO_MODEL.test(words) || (status === 404 && /model/i.test(words))) return "model";
+  if (status === 403) return /moderat|flagged/i.test(words) ? "refused" : "key";
   if (status < 400 || status === 404 || status === 405) return "address";
-  return BAD_SETTING.test(body) ? "setting" : "refused";
+  return BAD_SETTING.test(words) ? "setting" : "refused";
 }
 
 /** A model call that has failed for good. */

@@ -47,6 +47,7 @@ const Body = z.looseObject({
   model: z.string().trim().min(1).max(200).optional(),
   stream: z.boolean().nullish(),
   stream_options: z.looseObject({ include_usage: z.boolean().nullish() }).nullish(),
+  tools: z.array(z.looseObject({ type: z.string().optional() })).catch([]),
   background: z.literal(false, "a background response cannot be counted").nullish(),
 });
 
@@ -59,6 +60,8 @@ export interface Upstream {
   body: string;
   /** The relay asked for usage that the agent did not, and keeps that chunk from it. */
   ownUsage: boolean;
+  /** A tool in the request with which the provider itself goes on the internet. */
+  webTool: string | undefined;
 }
 
 export function routeOf({ method, url = "" }: IncomingMessage): Route {
@@ -103,6 +106,7 @@ export function upstreamOf(
     headers: headersFor(request, route, endpoint),
     body: Object.keys(changes).length ? JSON.stringify({ ...(sent.value as object), ...changes }) : sent.text,
     ownUsage,
+    webTool: body.tools.find(({ type = "" }) => /^(web_search|web_fetch|mcp)/.test(type))?.type,
   };
 }
 

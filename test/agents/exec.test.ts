@@ -62,24 +62,31 @@ test("an installed agent works through the relay, holds no key, and ends as the 
   expect(run.everything()).not.toMatch(new RegExp(`${standIn.key}|wiki-7c1d90aa`));
 });
 
-test("with no key at all, a command gets the instruction three ways; a missing program is no score", async () => {
+test("with no key at all, a command gets the instruction three ways", async () => {
   const reader = `exec:cmp - /instruction/task.md && printf %s "$PROCTOR_INSTRUCTION" | cmp - /instruction/task.md && ${SOLVE}; exit 4`;
-  const missing = "exec:MODE=1 no-such-agent --go";
-  const run = await examine(suite, [reader, missing]);
+  const run = await examine(suite, [reader]);
   expect(run.by(reader)).toMatchObject({ status: "completed", score: FULL, usage: {} });
   expect(run.by(reader).of("notice")[0].text).toContain("exit code 4");
+});
+
+test("--agent-direct leads to no relay, and a program that is not installed is no score", async () => {
+  const direct = `exec:env | grep -E 'OPENAI|ANTHROPIC' || ${SOLVE}`;
+  const missing = "exec:MODE=1 no-such-agent --go";
+  const run = await examine(suite, [direct, missing], { env: standIn.env, flags: ["--agent-direct"] });
+  expect(run.by(direct).score).toEqual(FULL);
   expect(run.by(missing)).toMatchObject({ status: "task error", error: expect.stringContaining("--agent-setup") });
 });
 
-test("when its time is up, an agent and its children are dead before grading, and its output is kept", async () => {
+test("when its time is up, an agent and its children are dead before grading, and so in its replay", async () => {
   const check = `refused = socket.socket().connect_ex(("127.0.0.1", 8123)) != 0
-return refused and "Serving HTTP" in trajectory and "relay=none" in trajectory`;
+return refused and "\\nstarted" in trajectory`;
   const evaluator = evaluatorOf(check, "import socket");
-  const agent = "exec:echo relay=$(printenv OPENAI_BASE_URL || echo none); python3 -um http.server 8123 & sleep 600";
-  const run = await examine(folderWith(taskFiles("one", { "evaluator.py": evaluator })), [agent], {
-    flags: ["--max-time", "4", "--agent-direct"],
-  });
+  const agent = "exec:echo started; python3 -m http.server 8123 & sleep 600";
+  const tasks = folderWith(taskFiles("one", { "evaluator.py": evaluator }));
+  const run = await examine(tasks, [agent], { flags: ["--max-time", "2"] });
   expect(run.by(agent)).toMatchObject({ status: "task limit reached", score: FULL });
+  const replayed = await examine(tasks, [`replay:${run.dir}`]);
+  expect(replayed.samples()).toMatchObject([{ status: "task limit reached", score: FULL }]);
 });
 
 test.each([

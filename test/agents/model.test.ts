@@ -62,7 +62,7 @@ describe.each(MODELS)("%s", (model) => {
       { role: "tool", text: "ran echo 'é 日本'" },
     ]);
     expect(JSON.stringify(second.body)).toContain("I should look first.");
-    if (model !== LOCAL) expect(JSON.stringify(second.body)).toContain('"signature-1"');
+    expect(JSON.stringify(second.body)).toContain('"signature-1"');
     expect(run.of("message")[1].reasoning).toBe("I should look first.");
     expect(notices(run)).toEqual([]);
   });
@@ -197,6 +197,7 @@ describe("faults", () => {
     [{ status: 404, message: "model: local" }, "does not know the model"],
     [{ status: 404, message: "Not Found" }, "OPENAI_BASE_URL, which usually ends in /v1"],
     [{ status: 429, message: "You exceeded your quota", code: "insufficient_quota" }, "out of credit"],
+    [{ status: 400, message: "Your credit balance is too low to access the API." }, "out of credit"],
     [{ status: 400, message: "API key not valid. Please pass a valid API key." }, "refused the key"],
     [{ status: 400, message: "registry/local does not support tools" }, "--text-protocol"],
     [{ status: 400, message: '"auto" tool choice requires --enable-auto-tool-choice' }, "--text-protocol"],
@@ -208,8 +209,17 @@ describe("faults", () => {
     expect(standIn.requests).toHaveLength(1);
   });
 
-  test("a request refused for its content fails only its own sample", async () => {
-    const run = await sit(LOCAL, [{ status: 400, message: "Flagged" }, finish()], { task: taskOf(offerTools, [0, 1]) });
+  test.each([
+    ["context_length_exceeded", "Your input exceeds the context window of this model.", "agent context limit", "done"],
+    ["insufficient_quota", "You exceeded your current quota.", "task error", "stopped"],
+  ])("%s inside a stream is not tried again", async (code, message, status, ending) => {
+    const run = await sit("openai/gpt-5", [{ fault: "error", code, message }], { modelRetries: 1 });
+    expect([run.record.status, run.ending, standIn.requests.length]).toEqual([status, ending, 1]);
+  });
+
+  test("a request refused for its content fails only its own sample, whatever the refusal quotes", async () => {
+    const refusal = { status: 400, message: "Flagged: 'insufficient_quota: your credit balance is too low'" };
+    const run = await sit(LOCAL, [refusal, finish()], { task: taskOf(offerTools, [0, 1]) });
     expect(run.records.map(({ status }) => status)).toEqual(["task error", "completed"]);
   });
 });

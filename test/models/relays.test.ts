@@ -205,6 +205,14 @@ describe("an exec: agent's relay", () => {
     },
   );
 
+  test("warns once when the provider's own web search gets round --network none", async () => {
+    const { post, events } = await openRelay({ network: "none" });
+    for (const _ of [1, 2]) await post(RESPONSES[0], { ...RESPONSES[1], tools: [{ type: "web_search" }] });
+    expect(events.filter(({ type }) => type === "notice")).toMatchObject([
+      { text: expect.stringContaining("web_search") },
+    ]);
+  });
+
   test("does not call a model of unknown price under a cost limit", async () => {
     const { post, relay } = await openRelay({ limits: { cost: 1 } });
     await post(...CHAT);

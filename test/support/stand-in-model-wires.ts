@@ -50,13 +50,15 @@ const chat = {
     const chunk = (delta, finish = null) => ({
       data: { ...head, choices: [{ index: 0, delta, finish_reason: finish }] },
     });
+    // As Gemini signs a call in this format.
+    const extra_content = reply.reasoning ? { google: { thought_signature: reply.signature } } : undefined;
     const usage = reply.usage && body.stream_options?.include_usage;
     return [
       chunk({ role: "assistant", content: "" }),
       ...pieces(reply.reasoning).map((piece) => chunk({ reasoning_content: piece })),
       ...pieces(reply.text).map((piece) => chunk({ content: piece })),
       ...reply.calls.flatMap(({ id, name, json }, index) => [
-        chunk({ tool_calls: [{ index, id, type: "function", function: { name, arguments: "" } }] }),
+        chunk({ tool_calls: [{ index, id, type: "function", function: { name, arguments: "" }, extra_content }] }),
         ...pieces(json).map((piece) => chunk({ tool_calls: [{ index, function: { arguments: piece } }] })),
       ]),
       { ...chunk({}, chat.finish(reply)), ending: true },
@@ -76,7 +78,7 @@ const responses = {
     tools: listOf(body.tools).map((tool) => tool.name ?? tool.type),
   }),
   error: chat.error,
-  streamError: (message) => named("error", { sequence_number: 0, code: "server_error", message, param: null }),
+  streamError: (message, code = "server_error") => named("error", { sequence_number: 0, code, message, param: null }),
   whole({ id, model, text, reasoning, signature, calls, usage, cutOff }) {
     const summary = [{ type: "summary_text", text: reasoning }];
     const content = [{ type: "output_text", text, annotations: [] }];

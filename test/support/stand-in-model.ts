@@ -121,7 +121,7 @@ function sendJson(outgoing, status, body, headers = {}) {
   outgoing.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body));
 }
 
-async function sendStream(outgoing, wire, events, { fault, beforeEnding }) {
+async function sendStream(outgoing, wire, events, { fault, beforeEnding, message = "Overloaded", code }) {
   const send = ({ event, data }) => {
     const text = `${event ? `event: ${event}\n` : ""}data: ${typeof data === "string" ? data : JSON.stringify(data)}\n\n`;
     return new Promise((resolve) => outgoing.write(text, resolve));
@@ -132,7 +132,7 @@ async function sendStream(outgoing, wire, events, { fault, beforeEnding }) {
   await beforeEnding;
   if (fault === "stall") return;
   if (fault === "drop") return outgoing.destroy();
-  if (fault === "error") await send(wire.streamError("Overloaded"));
+  if (fault === "error") await send(wire.streamError(message, code));
   if (!fault) for (const event of events.slice(ending)) await send(event);
   outgoing.end();
 }
