@@ -64,8 +64,8 @@ export class Application {
     this.library = new Library(this.store, options.only ?? [], this.signal);
     this.images = new Images(this.store, flags, this.signal);
     this.#past = new PastRuns(this.store, this.signal);
-    this.runs = new Runs(this.store, options, this.signal, ({ folder, finished }) => {
-      this.#past.remember(folder, finished);
+    this.runs = new Runs(this.store, options, this.signal, ({ finished }) => {
+      this.#past.remember(finished);
       this.images.forget();
     });
     this.workbenches = new Workbenches(this.store, this.screen, this.runs, flags, this.signal);

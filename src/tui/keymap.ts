@@ -111,11 +111,12 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["g"], hint: "grade", help: "Grade now", when: hasContainer, run: watching(({ workbenches }) => workbenches.visit?.grade(), "checkpoints") },
     { keys: ["r"], hint: "solution", help: "Run the solution", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.runSolution()) },
     { keys: ["a"], hint: "step", help: "Run the agent one step", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.step()) },
-    { keys: ["m"], hint: "message", help: "Message an NPC", when: ({ bench }) => bench?.npcs.length, run: act.messageNpc },
+    { keys: ["m"], hint: "message", help: "Message an NPC", when: ({ bench }) => bench?.ready && bench.task.scenarios.length, run: act.messageNpc },
     { keys: ["L"], help: "See service logs", when: ({ bench }) => bench?.task.dependencies.length, run: change(() => showTab("services")) },
     { keys: ["e"], hint: "edit", help: "Edit a file", run: act.edit },
     { keys: ["o"], help: "Choose the agent", when: ownBench, run: ({ store }) => openOptions(store) },
     { keys: ["R"], hint: "reset", help: "Reset: a new container", when: ownBench, run: ({ workbenches }) => workbenches.reset() },
+    { keys: ["c"], hint: "stop pausing", help: "Go on, and pause no more", when: ({ bench }) => bench?.paused, run: ({ runs }) => runs.stopPausing() },
     { keys: ["q"], hint: ({ bench }) => (bench?.paused ? "continue" : "leave"), help: "Leave; a paused run goes on", run: (app) => app.leaveBench() },
   ] },
   { title: "Tasks and runs", when: ({ bench, dialog }) => !bench && !dialog, bindings: [

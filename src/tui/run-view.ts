@@ -8,7 +8,6 @@ export async function runInTui(
 ): Promise<RunResult | undefined> {
   const app = await createApplication({ options, pauseOnFailure });
   await app.show(() => app.startGivenRun());
-  const [own, ...others] = app.runs.results.values();
-  printRunFolders(others.map(({ folder }) => folder));
-  return own;
+  printRunFolders([...app.runs.folders].slice(1));
+  return app.runs.firstResult;
 }

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { proctor } from "../support/cli.js";
+import { CHECKOUT, proctor } from "../support/cli.js";
 import { evaluatorOf, folderWith, taskFiles } from "../support/folders.js";
 import { openProctor } from "./terminal.js";
 
@@ -53,11 +53,23 @@ test("a person sits the exam in a real shell, and saving the evaluator grades ag
   ui.press("a");
   expect(await ui.sees(/● ready[\s\S]*│ step-5/)).not.toContain("That is all.");
   ui.press("a");
-  await ui.sees(/That is all\.[\s\S]*0\/1 +Total/);
+  await ui.sees(/That is all\.[\s\S]*The agent has finished/);
   save('return open("/workspace/answer.txt").read() == "done\\n"');
   await ui.sees("FileNotFoundError");
   ui.press("r");
   await ui.sees("Graded 1/1");
+  ui.press("q");
+  await ui.exits(0);
+});
+
+test("an NPC answers a message, and its service's log shows it", async () => {
+  const ui = openProctor(["debug", join(CHECKOUT, "tasks/hr-announce-orientation")], { cwd: folderWith(), ...WIDE });
+  await ui.sees("● ready");
+  ui.press("m", "Enter");
+  ui.type("When is orientation?");
+  await ui.sees("@ Priya Nair to");
+  ui.press("L");
+  await ui.sees("priya: chat.postMessage");
   ui.press("q");
   await ui.exits(0);
 });
@@ -74,7 +86,10 @@ test("a failed init leads to a shell in the failed container, which a signal end
 
 test("a sample that fails is paused on, and mending it by hand does not change its score", async () => {
   const cwd = folderWith(taskFiles("tasks/sit"));
-  const ui = openProctor(["run", "--agent", "nop", "--pause-on-failure", "--out", "out"], { cwd, ...WIDE });
+  const ui = openProctor(["run", "--agent", "nop", "--trials", "2", "--pause-on-failure", "--out", "out"], {
+    cwd,
+    ...WIDE,
+  });
   await ui.sees(/paused after failing[\s\S]*Score .* 0\/1/);
   ui.press("s");
   await ui.sees("A shell in sit");
@@ -83,11 +98,13 @@ test("a sample that fails is paused on, and mending it by hand does not change i
   ui.press("g");
   await ui.sees("Graded 1/1");
   ui.press("q");
+  await ui.sees(/paused after failing[\s\S]*trial 2|trial 2[\s\S]*paused after failing/);
+  ui.press("c");
   await ui.sees("Run finished");
   ui.press("q");
   await ui.exits(0);
   const { samples } = JSON.parse((await proctor(["report", "out", "--json"], { cwd })).stdout);
-  expect(samples[0].score).toEqual({ result: 0, total: 1 });
+  expect(samples.map(({ score }) => score.result)).toEqual([0, 0]);
 });
 
 test("debug says what it needs: one valid task and a terminal", async () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { viewportOf } from "../../src/tui/documents/tabs.js";
-import { followRun, nextMatch, scrollPane, searchFor } from "../../src/tui/state/navigation.js";
+import { followRun, matchesOf, nextMatch, scrollPane, searchFor } from "../../src/tui/state/navigation.js";
 import { MOST_TRANSCRIPTS, reduceRun } from "../../src/tui/state/run.js";
 import { LONGEST_SESSION, LONGEST_TEXT, MOST_ENTRIES } from "../../src/tui/state/transcript.js";
 import { textOf } from "../../src/tui/text/line.js";
@@ -119,6 +119,13 @@ describe("the session", () => {
       "│ line 258",
       "│ line 25",
     ]);
+  });
+
+  test("a search finds a phrase wherever the line was wrapped", () => {
+    for (let lead = 40; lead < 80; lead++) {
+      const state = stateOf(sessionAfter(said("agent", `${"x".repeat(lead)} the lost phrase`)));
+      expect(matchesOf(changed(state, searchFor, "the lost phrase"))).toHaveLength(1);
+    }
   });
 
   test("the cursor follows the run to its summary, unless the user has moved it", () => {

@@ -15,7 +15,7 @@ const home: CommandAction<RunFlags> = async (operands, options) => {
     pauseOnFailure: options.pauseOnFailure,
   });
   await app.show();
-  printRunFolders([...app.runs.results.values()].map(({ folder }) => folder));
+  printRunFolders([...app.runs.folders]);
   return app.interrupted ? EXIT.interrupted : EXIT.done;
 };
 

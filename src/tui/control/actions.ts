@@ -223,6 +223,7 @@ export function messageNpc({ store, workbenches }: Application): void {
     store.update({ dialog: { kind: "input", title: `Message to ${name}`, field: fieldOf(), submit } });
   };
   const items = (store.state.bench?.npcs ?? []).map((name) => ({ label: name, choose: () => write(name) }));
-  if (items.length === 1) items[0]?.choose();
+  if (items.length === 0) store.toast("Init failed before the NPCs were started.", "warn");
+  else if (items.length === 1) items[0]?.choose();
   else store.update({ dialog: { kind: "menu", title: "Message", items, cursor: 0 } });
 }

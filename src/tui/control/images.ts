@@ -16,6 +16,7 @@ const BUILDS_AT_ONCE = 2;
 export class Images {
   #engine: Engine | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #firstAnswer: Promise<void> | undefined;
   #checking = false;
   /** A task that is read again is a new object, so an edit has it checked again. */
   #checked = new WeakSet<TaskFolder>();
@@ -27,14 +28,19 @@ export class Images {
   ) {}
 
   /** Keeps trying, so that an engine started later is found. */
-  async connect(): Promise<void> {
+  connect(): Promise<void> {
+    this.#firstAnswer ??= this.#connect();
+    return this.#firstAnswer;
+  }
+
+  async #connect(): Promise<void> {
     try {
       const { connectEngine } = await import("../../docker/engine.js");
       this.#engine = await connectEngine();
       this.store.update({ engine: { status: "ready" } });
     } catch (error) {
       this.store.update({ engine: { status: "missing", problem: describeError(error) } });
-      if (!this.signal.aborted) this.#timer = setTimeout(() => this.connect(), RECONNECT_MS);
+      if (!this.signal.aborted) this.#timer = setTimeout(() => this.#connect(), RECONNECT_MS);
     }
   }
 
@@ -63,6 +69,7 @@ export class Images {
   }
 
   async build(tasks: TaskFolder[]): Promise<void> {
+    await this.connect();
     const engine = this.#engine;
     const waiting = tasks.filter(({ dir }) => this.store.state.images.get(dir) !== "building");
     const count = waiting.length;

@@ -19,19 +19,19 @@ export class PastRuns {
   ) {}
 
   async load(): Promise<void> {
-    const { listRuns, readRun } = await import("../../results/read-run.js");
-    for (const dir of listRuns()
-      .slice(0, MOST_RUNS)
-      .map((path) => resolve(path))) {
-      await nextTurn();
-      if (this.signal.aborted) return;
-      // This session's own run is remembered when it ends.
+    const { eachRecord, listRuns } = await import("../../results/read-run.js");
+    for (const path of listRuns().slice(0, MOST_RUNS)) {
+      const dir = resolve(path);
+      // The run on show is remembered when it ends.
       if (dir === this.store.state.run?.folder) continue;
       try {
-        this.remember(
-          dir,
-          readRun(dir).records.map((record) => finishedSample(record, dir)),
-        );
+        const samples: Sample[] = [];
+        for (const record of eachRecord(dir)) {
+          samples.push(finishedSample(record, dir));
+          await nextTurn();
+          if (this.signal.aborted) return;
+        }
+        this.remember(samples);
       } catch (error) {
         this.store.toast(`A past run was left out: ${describeError(error)}`, "warn");
       }
@@ -50,11 +50,13 @@ export class PastRuns {
     this.store.update({ paths, choices });
   }
 
-  remember(folder: string | undefined, samples: Sample[]): void {
+  remember(samples: Sample[]): void {
     const past = new Map(this.store.state.past);
     for (const sample of samples) {
       const key = taskKey(sample.id);
-      const others = (past.get(key) ?? []).filter((other) => other.folder !== folder || other.key !== sample.key);
+      const others = (past.get(key) ?? []).filter(
+        (other) => other.folder !== sample.folder || other.key !== sample.key,
+      );
       past.set(
         key,
         [sample, ...others].sort((a, b) => (b.outcome?.finishedAt ?? 0) - (a.outcome?.finishedAt ?? 0)),

@@ -9,8 +9,9 @@ import { isRunActive, type TaskEntry } from "../state/app-state.js";
 import { choicesOf } from "../state/choices.js";
 import { ANOTHER_SUBJECT, followRun } from "../state/navigation.js";
 import { newRun, type RunState, reduceRun } from "../state/run.js";
+import { entryOf } from "../state/selection.js";
 import { Batch, type Store } from "../state/store.js";
-import { counted } from "../text/format.js";
+import { counted, shortPath } from "../text/format.js";
 
 /** A failed sample that waits to be looked at. */
 export interface Pause {
@@ -21,8 +22,10 @@ export interface Pause {
 
 /** Starts runs, one at a time, and feeds their events to the reducer. */
 export class Runs {
-  /** By folder. A retry replaces the result of the run that it finishes. */
-  readonly results = new Map<string | undefined, RunResult>();
+  /** Of every run that has ended, in order. */
+  readonly folders = new Set<string | undefined>();
+  /** Of the first run, or of its latest retry. Results hold whole histories, so no others are kept. */
+  firstResult: RunResult | undefined;
   readonly #pauses = new Map<string, Pause>();
   readonly #events = new Batch<RunEvent>((events) => this.#reduce(events));
   #active: ActiveRun | undefined;
@@ -82,6 +85,11 @@ export class Runs {
     return this.#pauses.get(key);
   }
 
+  stopPausing(): void {
+    this.store.update({ choices: { ...this.store.state.choices, pauseOnFailure: false } });
+    for (const pause of this.#pauses.values()) pause.release();
+  }
+
   cancelSample(sample: SampleId): void {
     this.#active?.cancelSample(sample);
     this.store.update({ withdrawn: new Set(this.store.state.withdrawn).add(sampleKey(sample)) });
@@ -107,7 +115,7 @@ export class Runs {
     const lone =
       paths.length * agents.length * trialCount === 1 &&
       state.tasks.some(({ path, folder }) => folder && path === paths[0]);
-    const first = this.results.size === 0;
+    const first = this.folders.size === 0;
     // A suite's own agent is left for the run to find, since its paths start in the suite's folder.
     const bySuite = state.choices.agents.length === 0 && state.tasks[0]?.folder?.suite.settings.agent;
     const options = {
@@ -152,8 +160,16 @@ export class Runs {
     const { run } = this.store.state;
     this.store.update({ run: run && reduceRun(run, events) });
     this.store.update(followRun(this.store.state));
-    for (const event of events)
+    for (const event of events) {
       if (event.type === "sample-finished") this.#pauses.get(sampleKey(event.sample))?.release();
+      if (event.type === "phase-finished" && event.phase === "build" && !event.error) this.#noteImage(event.sample);
+    }
+  }
+
+  #noteImage(sample: SampleId): void {
+    const { state } = this.store;
+    const entry = entryOf(state, sample);
+    if (entry && !this.given.queue) this.store.update({ images: new Map(state.images).set(entry.path, "built") });
   }
 
   #end(result: RunResult): void {
@@ -161,7 +177,9 @@ export class Runs {
     this.#events.add({ type: "run-finished", time: Date.now(), ending: result.ending, error });
     this.#events.flush();
     this.#active = undefined;
-    this.results.set(result.folder && resolve(result.folder), result);
+    const folder = result.folder && shortPath(resolve(result.folder));
+    this.folders.add(folder);
+    if (folder === [...this.folders][0]) this.firstResult = { ...result, folder };
     const { run, queued } = this.store.state;
     if (run) this.onEnd(run);
     if (this.signal.aborted || (!this.#retriesNext && queued.length === 0)) return;
@@ -173,7 +191,7 @@ export class Runs {
 
   readonly #pause = (held: HeldSample, result?: ExamResult): Promise<void> =>
     new Promise((done) => {
-      if (this.signal.aborted) return done();
+      if (this.signal.aborted || !this.store.state.choices.pauseOnFailure) return done();
       const key = sampleKey(held.id);
       const publish = (): void => this.store.update({ paused: [...this.#pauses.keys()] });
       const release = (): void => {

@@ -1,7 +1,9 @@
 import { viewportOf } from "../documents/tabs.js";
-import { patternOf, textOf } from "../text/line.js";
+import { type Line, patternOf } from "../text/line.js";
+import { textRunningOn } from "../text/wrap.js";
 import { type AppState, FRESH_PANE, type Tab } from "./app-state.js";
 import { clamp } from "./layout.js";
+import { memoized } from "./memo.js";
 import { sampleIn } from "./run.js";
 import { isRunning } from "./sample.js";
 import { activeTab, cursorOf, subjectOf, tabsOf, visibleSamples, visibleTasks } from "./selection.js";
@@ -48,11 +50,15 @@ export function stepTab(state: AppState, by: number): Change {
   return showTab(tabs.at((tabs.indexOf(activeTab(state) as Tab) + by) % tabs.length));
 }
 
+const rowsHolding = memoized((rows: Line[], query: string): number[] => {
+  const pattern = patternOf(query);
+  return rows.flatMap((row, index) => (textRunningOn(row, query.length - 1).search(pattern) >= 0 ? index : []));
+});
+
 /** The rows that hold what is searched for. */
 export function matchesOf(state: AppState): number[] {
   if (!state.search) return [];
-  const pattern = patternOf(state.search.query);
-  return viewportOf(state).document.rows.flatMap((row, index) => (textOf(row).search(pattern) >= 0 ? index : []));
+  return rowsHolding(viewportOf(state).document.rows, state.search.query);
 }
 
 export function nextMatch(state: AppState, direction: 1 | -1): Change {

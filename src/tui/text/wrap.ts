@@ -13,6 +13,14 @@ export interface WrapOptions {
   rest?: Part;
 }
 
+/** For each row that was broken off a longer line, the rest of that line. */
+const remainders = new WeakMap<Line, string>();
+
+/** A row's text and up to `extra` characters of what it runs on into, so that a search finds what was wrapped. */
+export function textRunningOn(row: Line, extra: number): string {
+  return textOf(row) + (remainders.get(row)?.slice(0, extra) ?? "");
+}
+
 export function wrap(part: Part, width: number, options: WrapOptions = {}): Line[] {
   const source = line(part);
   const first = line(options.first);
@@ -27,6 +35,7 @@ export function wrap(part: Part, width: number, options: WrapOptions = {}): Line
     const breaksAtGap = gap > 0 && gap >= (edge - start) / 3;
     rows.push([...(rows.length ? rest : first), ...slice(source, start, breaksAtGap ? start + gap : edge)]);
     start = breaksAtGap ? start + gap + 1 : edge;
+    if (start < text.length) remainders.set(rows.at(-1) as Line, text.slice(breaksAtGap ? start - 1 : start));
   } while (start < text.length);
   return rows;
 }

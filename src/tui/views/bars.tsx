@@ -44,24 +44,25 @@ function progress({ finished, total, ended, usage, startedAt }: RunState, now: n
   return fitting(parts, width);
 }
 
+/** What the next run, or the workbench's next step, would be made with. */
+function setupOf(state: AppState): Part[] {
+  const { agents, trials, concurrency = 1, pauseOnFailure } = choicesOf(state);
+  const agent = accent(agents.join(", "));
+  return state.bench
+    ? [agent]
+    : [agent, counted(trials, "trial"), `${concurrency} at once`, pauseOnFailure && "pauses"];
+}
+
 export function Header({ state }: BarProps): ReactNode {
   const { run, list, paths, size, now } = state;
-  const { agents, trials, concurrency = 1, pauseOnFailure } = choicesOf(state);
-  const showsRun = run !== undefined && (list === "samples" || !run.ended);
-  const setup = [
-    accent(agents.join(", ")),
-    counted(trials, "trial"),
-    `${concurrency} at once`,
-    pauseOnFailure && "pauses",
-  ];
-  const place = dim(showsRun && list === "samples" ? run.agents.join(", ") : paths.map(shortPath).join(" "));
-  const room = size.columns - 14;
-  const right = showsRun ? progress(run, now, room) : fitting(state.bench ? setup.slice(0, 1) : setup, room);
-  const left = line(
-    span(" Proctor ", "accent", "inverse", "bold"),
-    lineWidth(right) + Math.min(12, lineWidth([place])) < room + 2 && line(" ", place),
-  );
-  return <Bar state={state} left={left} right={right} />;
+  const badge = span(" Proctor ", "accent", "inverse", "bold");
+  const room = size.columns - lineWidth([badge]) - 5;
+  const place = dim(paths.map(shortPath).join(" "));
+  const showsRun = run && (list === "samples" || !run.ended || size.columns >= 120);
+  const right = showsRun ? progress(run, now, room) : fitting(setupOf(state), room);
+  const about = !showsRun ? [place] : list === "samples" ? [accent(run.agents.join(", "))] : setupOf(state);
+  const spare = room - lineWidth(right);
+  return <Bar state={state} left={line(badge, spare > 4 && line(" ", fitting(about, spare)))} right={right} />;
 }
 
 const ENDINGS = {
@@ -81,11 +82,10 @@ function guide(state: AppState): Line {
 function status(state: AppState): Part {
   const { toast, run, list, bench, engine, loading, libraryError, paused, now } = state;
   if (toast) return line(span("● ", toast.tone), withKeys(toast.text.replace(/\n\s*/g, " "), false));
-  if (bench)
-    return (
-      bench.paused && withKeys(`${counted(paused.length, "sample")} paused. [q] lets this one end and the run go on.`)
-    );
   if (state.dialog) return false;
+  if (bench?.paused)
+    return withKeys(`${counted(paused.length, "sample")} paused. [q] lets this one end and the run go on.`);
+  if (bench) return guide(state);
   if (run?.ended && list === "samples") {
     return line(ENDINGS[run.ended.ending], withKeys(" [↑↓] browse the samples, [←→] their tabs, [q] leaves.", false));
   }

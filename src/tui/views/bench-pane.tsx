@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import { note } from "../documents/document.js";
 import { changeOf, fraction, scoreBar } from "../documents/score.js";
 import { activeBindings, KEYMAP, keysOf } from "../keymap.js";
-import type { Bench } from "../state/app-state.js";
+import type { AppState, Bench } from "../state/app-state.js";
 import { PANE_MARGIN } from "../state/layout.js";
 import { spinner } from "../text/format.js";
 import { accent, apart, bold, dim, keyCap, type Line, line, slice, span } from "../text/line.js";
@@ -27,17 +27,25 @@ function scoreRows({ grade, earlier, gradeError }: Bench, width: number): Line[]
   return [apart(line(bold("Score "), scoreBar(score, Math.min(20, width - 14))), fraction(score), width), ...rows];
 }
 
+/** All that this bench offers. What has to wait for something is dimmed. */
+function actionRows(state: AppState, bench: Bench): Line[] {
+  const active = activeBindings({ ...state, dialog: undefined });
+  const offered = activeBindings({ ...state, dialog: undefined, bench: { ...bench, ready: true, busy: [] } });
+  const own = KEYMAP.find(({ title }) => title === "Workbench")?.bindings ?? [];
+  return own
+    .filter((binding) => offered.includes(binding))
+    .map((binding) => {
+      const keys = keysOf(binding);
+      const help = keys === "q" ? (bench.paused ? "Let the run go on" : "Leave") : binding.help;
+      return active.includes(binding) ? line(keyCap(keys), "  ", help) : line(dim(`${keys}  ${help}`));
+    });
+}
+
 export function BenchPane({ state, width, height, bench }: PaneBox & { bench: Bench }): ReactNode {
   const room = width - PANE_MARGIN;
-  const active = activeBindings({ ...state, dialog: undefined });
-  const actions = (KEYMAP.find(({ title }) => title === "Workbench")?.bindings ?? []).map((binding) => {
-    const keys = keysOf(binding);
-    const help = keys === "q" ? (bench.paused ? "Let the run go on" : "Leave") : binding.help;
-    return active.includes(binding) ? line(keyCap(keys), "  ", help) : line(dim(`${keys}  ${help}`));
-  });
   const lines = blocks(
     [line(bold(bench.task.name)), condition(bench, state.now)],
-    actions,
+    actionRows(state, bench),
     scoreRows(bench, room),
     bench.ready && note("Saving evaluator.py grades again.", room),
   );

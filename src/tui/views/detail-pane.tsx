@@ -5,7 +5,18 @@ import { PANE_MARGIN } from "../state/layout.js";
 import { matchesOf } from "../state/navigation.js";
 import { isRunning } from "../state/sample.js";
 import { activeTab, showsSummary, subjectOf, tabsOf } from "../state/selection.js";
-import { dim, highlighted, joined, type Line, line, lineWidth, type Part, selected, span } from "../text/line.js";
+import {
+  dim,
+  highlighted,
+  joined,
+  type Line,
+  line,
+  lineWidth,
+  type Part,
+  selected,
+  span,
+  styled,
+} from "../text/line.js";
 import type { PaneBox } from "./list-pane.js";
 import { Pane } from "./pane.js";
 
@@ -53,7 +64,8 @@ export function DetailPane({ state, width, height }: PaneBox): ReactNode {
   const { document, top } = viewport;
   const cursor = focus === "pane" || bench ? document.items?.[state.item]?.row : undefined;
   const rows = document.rows.slice(top, top + viewport.height).map((row, at) => {
-    if (search) return highlighted(row, search.query, "inverse", top + at === search.row ? "accent" : "dim");
+    if (search?.row === top + at) return styled(highlighted(row, search.query, "inverse", "accent"), "underline");
+    if (search) return highlighted(row, search.query, "inverse");
     return top + at === cursor ? selected(row, width - PANE_MARGIN) : row;
   });
   return (
