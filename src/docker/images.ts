@@ -139,7 +139,7 @@ export class DockerImages implements Images {
     throw new ProctorError(`the build of ${recipe.name} failed${step ? ` at "${step.slice(0, 200)}"` : ""}: ${error}`, {
       file: recipe.dir && join(recipe.dir, "Dockerfile"),
       line: step === undefined ? undefined : lineOfInstruction(plan.dockerfile, step),
-      output: lastLines(plainText(progress.output)),
+      output: lastLines(plainText(progress.output).trimStart()),
       fix: /requires BuildKit/.test(error)
         ? "Proctor uses the classic builder, which every engine has. Write this step without BuildKit's syntax."
         : undefined,

@@ -2,9 +2,10 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Connection } from "../../src/docker/connection.js";
 import { connectEngine } from "../../src/docker/engine.js";
+import { eventually } from "../support/engine.js";
 
 let engine;
 let sandbox;
@@ -19,7 +20,6 @@ afterAll(() => engine?.close());
 
 const output = async (command, options) => (await sandbox.run(command, options)).output;
 const isRunning = async (pattern) => (await sandbox.exec(["pgrep", "-f", pattern])).exitCode === 0;
-const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 });
 
 /** Stops the command as a time-out does, but only once it has printed "ready". */
 function runUntilReady(command) {

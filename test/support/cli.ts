@@ -33,3 +33,7 @@ export function startProctor(args, { cwd = CHECKOUT, env = {} } = {}) {
 }
 
 export const proctor = (args, options = {}) => startProctor(args, options).done;
+
+export async function reportOf(folder) {
+  return JSON.parse((await proctor(["report", folder, "--json"])).stdout);
+}

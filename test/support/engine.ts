@@ -1,6 +1,8 @@
-import { execFileSync } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { execFile, execFileSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmdirSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
+import { vi } from "vitest";
 import { Connection } from "../../src/docker/connection.js";
 import { CHECKOUT } from "./cli.js";
 
@@ -15,22 +17,31 @@ export async function objectsLabelled(label, env = process.env) {
   return [...containers.map(({ Names }) => Names[0].slice(1)), ...networks.map(({ Name }) => Name)];
 }
 
-/** An engine of the test's own, which it may stop or clean. Like `scripts/engine`, it needs root on Debian or Ubuntu. */
+export const eventually = (check) => vi.waitFor(check, { timeout: 120_000, interval: 100 });
+
+export const runLabel = (folder) => `proctor.run=${JSON.parse(readFileSync(join(folder, "run.json"), "utf8")).id}`;
+
+/** What `scripts/engine` needs. */
+export const CAN_START_ENGINE = process.getuid?.() === 0 && existsSync("/usr/bin/apt-get");
+
+/** An engine of the test's own, which it may stop, fill or clean. Its disk is a small one in memory. */
 export function privateEngine() {
   const dir = mkdtempSync("/var/tmp/proctor-");
+  execFileSync("mount", ["-t", "tmpfs", "-o", "size=2g", "proctor-test", dir]);
   const script = (command) =>
-    execFileSync(join(CHECKOUT, "scripts/engine"), [command], {
+    promisify(execFile)(join(CHECKOUT, "scripts/engine"), [command], {
       env: { ...process.env, PROCTOR_ENGINE_DIR: dir },
-      stdio: "pipe",
     });
   return {
     dir,
     env: { DOCKER_HOST: `unix://${dir}/docker.sock` },
+    pid: () => Number(readFileSync(join(dir, "pid"), "utf8")),
     up: () => script("up"),
     down: () => script("down"),
-    remove() {
-      script("down");
-      rmSync(dir, { recursive: true, force: true });
+    async remove() {
+      await script("down");
+      execFileSync("umount", ["-l", dir]);
+      rmdirSync(dir);
     },
   };
 }

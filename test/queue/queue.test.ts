@@ -1,0 +1,107 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
+import { CHECKOUT, cleanEnv, proctor, reportOf, startProctor } from "../support/cli.js";
+import { folderWith, taskFiles } from "../support/folders.js";
+import { REDIS_PASSWORD, startRedis } from "../support/redis.js";
+import { bash, finish, startStandInModel } from "../support/stand-in-model.js";
+
+let redis;
+let model;
+
+beforeAll(async () => {
+  [redis, model] = await Promise.all([startRedis(), startStandInModel()]);
+});
+afterEach(() => redis.stopWorkers());
+afterAll(() => Promise.all([redis?.stop(), model?.close()]));
+
+function submit(cwd, ...args) {
+  return startProctor(["run", "--queue", redis.url, "--verbose", ...args], { cwd, env: redis.env });
+}
+
+test("a run waits for a worker, and a killed submitter's resume takes up the job with the worker's key", async () => {
+  const cwd = folderWith(taskFiles("tasks/plain"));
+  let letGo;
+  const beforeEnding = new Promise((resolve) => {
+    letGo = resolve;
+  });
+  model.play([bash("echo done > answer.txt; echo HALF-$((1 + 1))"), { ...finish(), beforeEnding }]);
+  const first = submit(cwd, "--agent", "model:openai-compatible/m", "--out", "out");
+  await first.sees(/Waiting for a worker/);
+  await redis.startWorker(model.env);
+  await first.sees(/HALF-2/);
+  first.child.kill("SIGKILL");
+  await first.done;
+  letGo();
+
+  expect(await submit(cwd, "--resume", "out").done).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("HALF-2"),
+  });
+  expect((await reportOf(join(cwd, "out"))).samples).toMatchObject([{ task: "plain", score: { result: 1, total: 1 } }]);
+  expect(model.requests).toHaveLength(2);
+  const files = readdirSync(join(cwd, "out"), { recursive: true, withFileTypes: true }).filter((entry) =>
+    entry.isFile(),
+  );
+  const stored = files.map((file) => readFileSync(join(file.parentPath, file.name), "utf8")).join();
+  for (const secret of [model.key, REDIS_PASSWORD, encodeURIComponent(REDIS_PASSWORD)])
+    expect(stored).not.toContain(secret);
+});
+
+test("a script, a service and its seed reach the worker, and so does a cancel", async () => {
+  const cwd = folderWith({
+    ...taskFiles("tasks/slow", { "dependencies.yml": "[share]\n" }),
+    "tasks/suite.yml": "services:\n  share: {builtin: files, seed: ../data}\n",
+    "data/note.txt": "SEEDED-TEXT\n",
+    "agent.sh": "curl -su theagentcompany:theagentcompany localhost:8092/remote.php/webdav/note.txt; sleep 600",
+  });
+  const worker = await redis.startWorker();
+  const run = submit(cwd, "--agent", "script:agent.sh");
+  await run.sees(/SEEDED-TEXT/);
+  run.child.kill("SIGINT");
+  expect((await run.done).code).toBe(130);
+  await worker.sees(/slow \(trial 1\): unscored: cancelled/);
+});
+
+test("a worker without the key stops the run with one message that names it", async () => {
+  await redis.startWorker();
+  const { code, stderr } = await submit(folderWith(taskFiles("tasks/plain")), "--agent", "model:anthropic/m").done;
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringMatching(/on the worker .*ANTHROPIC_API_KEY/s) });
+});
+
+test("a worker of another version refuses the job", async () => {
+  const other = folderWith({ "package.json": '{"type": "module"}' });
+  const { version } = JSON.parse(readFileSync(join(CHECKOUT, "package.json"), "utf8"));
+  cpSync(join(CHECKOUT, "dist"), join(other, "dist"), { recursive: true });
+  symlinkSync(join(CHECKOUT, "node_modules"), join(other, "node_modules"));
+  for (const name of readdirSync(join(other, "dist")).filter((file) => file.endsWith(".js"))) {
+    writeFileSync(
+      join(other, "dist", name),
+      readFileSync(join(other, "dist", name), "utf8").replaceAll(`"${version}"`, '"0.0.1"'),
+    );
+  }
+  const worker = spawn(process.execPath, [join(other, "dist/cli.js"), "worker", "--queue", redis.url], {
+    env: cleanEnv(redis.env),
+  });
+  await once(worker.stdout, "data");
+  const { code, stderr } = await submit(folderWith(taskFiles("tasks/plain")), "--agent", "nop").done;
+  worker.kill();
+  await once(worker, "close");
+  expect({ code, stderr }).toEqual({
+    code: 2,
+    stderr: expect.stringContaining(`is Proctor 0.0.1, and refuses the jobs of ${version}`),
+  });
+});
+
+test.each([
+  ["a wrong password", (url) => url.replace(/:[^:]*@/, ":wrong-one@"), true, 2, /WRONGPASS.*\n.*password/],
+  ["an unknown certificate", (url) => url, false, 3, /certificate.*\n.*NODE_EXTRA_CA_CERTS/],
+  ["no server", () => "redis://127.0.0.1:1", true, 3, /ECONNREFUSED/],
+  ["another scheme", () => "http://127.0.0.1:1", true, 2, /--queue cannot be/],
+])("a queue with %s gets a message", async (_, change, trusts, expected, message) => {
+  const { code, stderr } = await proctor(["worker", "--queue", change(redis.url)], { env: trusts ? redis.env : {} });
+  expect({ code, stderr }).toEqual({ code: expected, stderr: expect.stringMatching(message) });
+  expect(stderr).not.toMatch(/wrong-one|pass-8c1d/);
+});
