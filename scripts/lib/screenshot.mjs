@@ -4,8 +4,8 @@ import { join, resolve } from "node:path";
 import { terminalSvg } from "./terminal-svg.mjs";
 import { quoted, Tmux } from "./tmux.mjs";
 
-const COLUMNS = 128;
-const ROWS = 34;
+const COLUMNS = 136;
+const ROWS = 30;
 /** It has a service, two colleagues and three checkpoints to show. */
 const SHOWN_TASK = "hr-announce-orientation";
 const RUN_MS = 30 * 60_000;

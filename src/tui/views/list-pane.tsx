@@ -34,6 +34,8 @@ export interface PaneBox {
 
 /** From this width on, services are spelled out and scores get bars. */
 const WIDE = 62;
+/** From this one on, a phase fits beside the other columns. */
+const MEDIUM = 46;
 
 /** The live phase, or the score. */
 function statusOf(sample: Sample | undefined, { paused, withdrawn, run }: AppState): Line {
@@ -61,8 +63,9 @@ function taskColumns(cells: Cells, width: number): Line {
   if (width >= WIDE) {
     return joined([cell(services, 15), cell(total, 3, "right"), cell(image, 5), cell(status, 9, "right")], "  ");
   }
-  if (lineWidth(line(status)) > 5) return line(status);
-  return joined([cell(services, 3), cell(total, 2, "right"), cell(image, 1), cell(status, 5, "right")], " ");
+  const room = width >= MEDIUM ? 8 : 5;
+  if (lineWidth(line(status)) > room) return line(status);
+  return joined([cell(services, 3), cell(total, 2, "right"), cell(image, 1), cell(status, room, "right")], " ");
 }
 
 function taskRow(entry: TaskEntry, state: AppState, width: number): Line {
