@@ -6,7 +6,7 @@ import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
 import { chatAccounts, isBuiltinChat } from "./chat-accounts.js";
 import { complaintAfter, type Probe } from "./health.js";
 import { chooseProbe } from "./probes.js";
-import { serviceImage } from "./service-image.js";
+import { seedsToCopy, serviceImage } from "./service-image.js";
 import type { RunningServices, StartContext } from "./types.js";
 
 const START_MS = 60_000;
@@ -67,14 +67,14 @@ class OwnService {
     const { signal } = failure;
     signal.throwIfAborted();
     const { engine, sandbox } = this.context;
-    const { command, entrypoint, user, workingDir, seeds } = this.definition;
+    const { command, entrypoint, user, workingDir } = this.definition;
     const { memory, cpus, pids } = this.settings;
     const image = (await serviceImage(engine, this.definition, { signal })).ref;
     const container = await engine.startService({
       ...{ image, command, entrypoint, user, workingDir, signal },
       beside: sandbox,
       environment: await this.#environment(),
-      files: seeds,
+      files: seedsToCopy(this.definition),
       limits: { memory, cpus, pids },
       onOutput: (text) => this.#log(text),
     });

@@ -228,6 +228,11 @@ describe("without a model", () => {
     expect([npcs.mode, await answersTo(first)]).toEqual(["scripted", ["ben: Ask Mira.", "ben: Port 9."]]);
   });
 
+  test("a pattern that backtracks without end is a fault, and does not hang Proctor", async () => {
+    await open(undefined, scripted({ when: "^(a+)+$", reply: "Yes." }));
+    await expect(answersTo(await post("@ben", `${"a".repeat(60)}!`))).rejects.toThrow("takes too long");
+  });
+
   test("a flood gets a bounded number of answers and a warning, and is no fault", async () => {
     const { npcs, events, faults } = await open(undefined, scripted({ reply: "Yes." }));
     const rooms = Array.from({ length: 40 }, (_, n) => `flood-${n}`);

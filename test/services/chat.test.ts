@@ -3,6 +3,7 @@ import { connect } from "node:net";
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeError } from "../../src/core/errors.js";
+import { chatAccounts } from "../../src/services/chat-accounts.js";
 import { chatUser, engineForTests, LOGIN, never, taskIn } from "./company.js";
 
 const { openSandbox, startServices } = engineForTests();
@@ -24,6 +25,7 @@ let port;
 let origin;
 let admin;
 let ana;
+let colleague;
 
 const chatTask = (seed) =>
   taskIn({ services: { chat: { builtin: "chat", seed: "_chat" } }, npcs: [{ name: "Zoë O'Neil" }] }, ["chat"], {
@@ -35,7 +37,9 @@ const idOf = async (username) => (await admin.get("users.info", { username })).u
 
 beforeAll(async () => {
   const sandbox = await openSandbox();
-  running = await startServices(chatTask(Buffer.from(`\ufeff${JSON.stringify(SEED)}`, "utf16le")), sandbox);
+  const task = chatTask(Buffer.from(`\ufeff${JSON.stringify(SEED)}`, "utf16le"));
+  running = await startServices(task, sandbox);
+  [colleague] = await chatAccounts(task, sandbox);
   ({ port } = await sandbox.forward(3000));
   origin = `http://127.0.0.1:${port}`;
   [admin, ana] = await Promise.all([chatUser(origin), chatUser(origin, "ana", "ana-pw")]);
@@ -243,6 +247,15 @@ describe("bad requests", () => {
       for (const { http } of answers) expect(http).toBeLessThan(500);
     });
     await fc.assert(property, { seed: 3, numRuns: 150 });
+  });
+
+  test("that fill the server are refused, and leave room for a colleague's reply", async () => {
+    const flood = { channel: "#ops", text: "好".repeat(5000) };
+    let answer = await admin.post("chat.postMessage", flood);
+    for (let n = 0; answer.success && n < 300; n++) answer = await admin.post("chat.postMessage", flood);
+    expect(answer.error).toContain("no room for more messages");
+    const zoe = await chatUser(origin, colleague.username, colleague.password);
+    expect((await zoe.post("chat.postMessage", flood)).success).toBe(true);
   });
 
   test("that hold many connections open lock nobody out", async () => {

@@ -17,7 +17,11 @@ const status = (args) => sh(`curl -s --path-as-is -o /dev/null -w '%{http_code}'
 const davStatus = (args) => status(`-u clerk:pass:word ${args}`);
 
 function makeBundle(path) {
-  const git = (...args) => execFileSync("git", ["-c", "user.name=A", "-c", "user.email=a@b.test", ...args], { cwd });
+  // The same bytes each time, so that the seeded image is built only once.
+  const date = "2024-01-01T00:00:00Z";
+  const env = { ...process.env, GIT_AUTHOR_DATE: date, GIT_COMMITTER_DATE: date };
+  const git = (...args) =>
+    execFileSync("git", ["-c", "user.name=A", "-c", "user.email=a@b.test", ...args], { cwd, env });
   const cwd = folderWith({ "old.txt": "old\n" });
   git("init", "-q", "-b", "trunk");
   git("add", ".");

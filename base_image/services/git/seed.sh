@@ -47,3 +47,5 @@ seed_group() (
 
 [ -d /seed ] || fail "the seed must be a folder, with one folder for each repository"
 seed_group /seed /srv/git
+chown -R www-data:www-data /srv/git
+rm -rf /seed
