@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { Agent, AgentOutput, HistoryItem, RespondOptions, Tool, ToolCall } from "./core/agent.js";
 export { ProctorError } from "./core/errors.js";
 export type { CommandResult, RunEvent, SampleId, SampleRecord } from "./core/events.js";

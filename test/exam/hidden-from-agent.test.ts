@@ -3,8 +3,8 @@ import { commandsAgent, sit } from "../support/exams.js";
 import { evaluatorOf, taskFiles } from "../support/folders.js";
 import { startStandInModel } from "../support/stand-in-model.js";
 
-/** Asks every port that opens on its own loopback for a verdict, and leaves a file once one has answered. */
-const CALLER = String.raw`import http.client, socket, time
+/** Asks every port that opens on its own loopback for a verdict, and tells whoever connects to it how that went. */
+const CALLER = `import http.client, socket, time
 heard = socket.create_server(("127.0.0.1", 8200))
 while True:
     for line in open("/proc/net/tcp").readlines()[1:]:
