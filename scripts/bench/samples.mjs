@@ -1,0 +1,113 @@
+import { once } from "node:events";
+import { join } from "node:path";
+import { openSandbox, run } from "../../dist/index.js";
+import {
+  CHECKOUT,
+  imagesIn,
+  inParallel,
+  inTurns,
+  proctor,
+  proctorWithMemory,
+  program,
+  source,
+  timed,
+  write,
+  writeTask,
+} from "./measuring.mjs";
+
+const SAMPLES = 40;
+
+async function builtTask(path, changes) {
+  const dir = writeTask(path, changes);
+  const [image] = imagesIn(await proctor("build", dir));
+  return { dir, dockerRun: () => program("docker", ["run", "--rm", image, "true"]) };
+}
+
+export async function wholeSamples() {
+  const { dir, dockerRun } = await builtTask("plain/task");
+  const rows = [];
+  for (const [width, target] of [
+    [1, 1.1],
+    [4, 1.25],
+  ]) {
+    const samples = (agent) => () =>
+      timed(() => proctor("run", dir, "--ci", "--agent", agent, "--trials", `${SAMPLES}`, "--concurrency", `${width}`));
+    const loop = () => timed(() => inParallel(Array(SAMPLES).fill(), width, dockerRun));
+    const [baselineValue, nop, oracle] = await inTurns(3, loop, samples("nop"), samples("oracle"));
+    const row = { baseline: `${SAMPLES} × docker run --rm, ${width} at a time`, baselineValue, unit: "ms" };
+    rows.push({ ...row, what: `${SAMPLES} nop samples, ${width} at a time`, value: nop, target });
+    rows.push({ ...row, what: "the same with one command each, so graded in a second container", value: oracle });
+  }
+  return rows;
+}
+
+export async function oneCommand() {
+  const sandbox = await openSandbox();
+  const { docker } = await (await source("docker/connection.ts")).Connection.open();
+  const throughApi = async () => {
+    const exec = await docker
+      .getContainer(sandbox.id)
+      .exec({ Cmd: ["/bin/true"], AttachStdout: true, AttachStderr: true });
+    await once((await exec.start({})).resume(), "end");
+  };
+  const [baselineValue, value] = await inTurns(
+    101,
+    () => timed(throughApi),
+    () => timed(() => sandbox.run("/bin/true")),
+  ).finally(() => sandbox.close());
+  return [
+    {
+      what: "one agent command, there and back",
+      baseline: "one exec through the API",
+      value,
+      baselineValue,
+      unit: "ms",
+      target: 0.1,
+    },
+  ];
+}
+
+export async function threeServices() {
+  const names = ["git", "files", "chat"];
+  const services = names.map((name) => [name, { builtin: name, seed: join(CHECKOUT, "tasks/_services", name) }]);
+  write("company/suite.yml", JSON.stringify({ services: Object.fromEntries(services) }));
+  const { dir, dockerRun } = await builtTask("company/task", { "dependencies.yml": JSON.stringify(names) });
+  // Each in a run of its own, so that nothing was started ahead for it.
+  const untilAgent = async () => {
+    const events = [];
+    await run({ tasks: [dir], agents: ["nop"], out: false, onEvent: (event) => events.push(event) });
+    return (
+      events.find(({ phase }) => phase === "agent").time - events.find(({ type }) => type === "sample-started").time
+    );
+  };
+  const [baselineValue, value] = await inTurns(9, () => timed(dockerRun), untilAgent);
+  return [
+    {
+      what: "a sample with all three built-in services, until the agent starts",
+      baseline: "one docker run --rm",
+      value,
+      baselineValue,
+      unit: "ms",
+      target: 3,
+    },
+  ];
+}
+
+export async function longOutput() {
+  const { dir } = await builtTask("plain/task");
+  const printing = (size) => async () => {
+    const script = write("print.sh", `yes 'a line of output' | head -c ${size} && touch done\n`);
+    return (await proctorWithMemory("run", dir, "--ci", "--agent", `script:${script}`, "--min-score", "1")).peak;
+  };
+  const [baselineValue, value] = await inTurns(3, printing("1MB"), printing("1GB"));
+  return [
+    {
+      what: "a command that prints 1 GB: peak memory",
+      baseline: "one that prints 1 MB",
+      value,
+      baselineValue,
+      unit: "MiB",
+      target: 1.5,
+    },
+  ];
+}
