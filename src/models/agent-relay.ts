@@ -56,7 +56,7 @@ export class AgentRelay {
       this.#admit(route, upstream);
       await this.#pass(exchange, route, upstream);
     } catch (error) {
-      if (ProctorError.is(error)) this.#end(error);
+      if (ProctorError.is(error)) this.#end(this.#confined(error));
       else if (error instanceof Refusal && !this.signal.aborted) warnOnce(this.context.emit, `Relay: ${error.message}`);
       throw error;
     } finally {
@@ -135,14 +135,22 @@ export class AgentRelay {
     proven.add(endpoint.provider);
   }
 
+  /** Once a model has answered, it may be the one that asks for the impossible. That must not stop the whole run. */
+  #confined(error: ProctorError): ProctorError {
+    if (this.context.proven.size === 0) return error;
+    return new ProctorError(error.message, { ...error.details, fatal: false, permanent: true });
+  }
+
   /**
-   * An outage and a dead key end the agent. Any other refusal is its own to deal with, as it may shorten its context
-   * or ask for another model. Once a provider has answered, nothing that an agent asks for can stop the whole run.
+   * An outage, a key that has died and a run that never worked end the agent. Any other refusal is its own to deal
+   * with, as it may shorten its context or ask for another model.
    */
   #judge(error: ModelError, begun: boolean): void {
     const { kind, status } = error.fault;
-    const unproven = error.details.fatal && !this.context.proven.has(error.endpoint.provider);
-    if (status === 401 || kind === "credit" || (kind === "passing" && !begun) || (unproven && kind !== "tools")) {
+    const { proven } = this.context;
+    const keyDied = proven.has(error.endpoint.provider) && (status === 401 || kind === "credit");
+    const neverWorked = proven.size === 0 && error.details.fatal && kind !== "tools";
+    if (keyDied || neverWorked || (kind === "passing" && !begun)) {
       this.#end(error);
       return;
     }

@@ -257,6 +257,17 @@ describe("an exec: agent's relay", () => {
     expect(second.relay.fault).toBeUndefined();
   });
 
+  test("after an answer, a call to a provider without a key fails only its own sample", async () => {
+    vi.stubEnv("ANTHROPIC_API_KEY", undefined);
+    const { post, relay } = await openRelay();
+    for (const call of [CHAT, MESSAGES]) await post(...call);
+    expect(relay.fault).toMatchObject({
+      message: expect.stringContaining("ANTHROPIC_API_KEY is not set"),
+      details: { fatal: false },
+    });
+    expect(standIn.requests).toHaveLength(1);
+  });
+
   test("--agent-model answers with that model, in any format that its provider serves", async () => {
     const gateway = await openRelay({ agentModel: "openai-compatible/chosen" });
     for (const call of CALLS) await gateway.post(...call);
