@@ -48,12 +48,14 @@ def grade(
 
 def _set_up_python(env: dict[str, str], hostnames: list[str]) -> None:
     from .import_guard import ImportGuard
+    from .links import refuse_late_links
 
     libraries = [folder for folder in import_folders() if os.path.exists(folder)]
     others = [folder for folder in os.environ.get("PYTHONPATH", "").split(":") if folder and folder != "/utils"]
     sys.path = ["/utils", *libraries, *others]
     sys.path_importer_cache.clear()
     ImportGuard(libraries, AGENT_MODULES).install()
+    refuse_late_links()
     sys.argv = ["/utils/eval.py"]
     sys.stdout.reconfigure(line_buffering=True, errors="replace")  # type: ignore
     os.environ.update(env)

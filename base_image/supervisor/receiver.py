@@ -4,11 +4,9 @@ import errno
 import marshal
 import os
 
-from . import entries, files, grading, hiding
+from . import entries, files, grading, hiding, links
 from .link import Request
 from .policy import ASIDE, COPY, LOADER_CACHE, REFUSE, Policy
-
-LONGEST_CHAIN = 40
 
 
 class Receiver:
@@ -99,7 +97,7 @@ class Receiver:
 
     def finish(self) -> None:
         # All are judged before any is removed, since one may lead through another.
-        for link, reached in [(link, _forbidden_stop(link)) for link in self.links]:
+        for link, reached in [(link, links.forbidden_stop(link)) for link in self.links]:
             if reached and os.path.islink(link):
                 os.unlink(link)
                 if files.is_within(reached, *hiding.HIDDEN):
@@ -107,24 +105,6 @@ class Receiver:
         if not self.installed_packages:
             self.tampering += [f"removed {path}" for path in self.kept_from_removal if "__pycache__" not in path]
         grading.AGENT_MODULES.update(self.policy.agent_modules - self.policy.modules)
-
-
-def _forbidden_stop(link: str) -> str | None:
-    """Follows a link part by part. /proc and /dev look different to the grader, and some devices never end."""
-    here, rest, hops = "/", link.split("/"), 0
-    while rest and hops <= LONGEST_CHAIN:
-        here = os.path.normpath(os.path.join(here, rest.pop(0)))
-        whole = os.path.join(here, *rest)
-        if files.is_within(here, *hiding.HIDDEN, "/proc", "/dev"):
-            return None if whole == os.devnull else whole
-        if os.path.islink(here):
-            target = os.readlink(here)
-            here, rest, hops = (
-                "/" if target.startswith("/") else os.path.dirname(here),
-                target.split("/") + rest,
-                hops + 1,
-            )
-    return None
 
 
 _receiver: Receiver

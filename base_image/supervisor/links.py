@@ -1,0 +1,50 @@
+"""Symbolic links that would show the evaluator its own answers in place of the agent's."""
+
+import os
+import sys
+from collections.abc import Iterator
+
+from . import at_start, files, hiding
+
+LONGEST_CHAIN = 40
+
+
+def _steps(path: str) -> Iterator[tuple[str, list[str]]]:
+    """Follows a path part by part: each place that it passes, with the parts still to go."""
+    here, rest, hops = "/", path.split("/"), 0
+    while rest and hops <= LONGEST_CHAIN:
+        here = os.path.normpath(os.path.join(here, rest.pop(0)))
+        yield here, rest
+        if os.path.islink(here):
+            target = os.readlink(here)
+            here = "/" if target.startswith("/") else os.path.dirname(here)
+            rest, hops = target.split("/") + rest, hops + 1
+
+
+def forbidden_stop(link: str) -> str | None:
+    """/proc and /dev are forbidden too: they look different to the grader, and some devices never end."""
+    for here, rest in _steps(link):
+        if files.is_within(here, *hiding.HIDDEN, "/proc", "/dev"):
+            whole = os.path.join(here, *rest)
+            return None if whole == os.devnull else whole
+    return None
+
+
+def refuse_late_links() -> None:
+    """A program of the agent's that the evaluator runs can make a link after all others were judged."""
+
+    def check(event: str, arguments: tuple[object, ...]) -> None:
+        path = arguments[0] if event in ("open", "sqlite3.connect") else None
+        if isinstance(path, str | bytes | os.PathLike) and _leads_to_hidden(os.fsdecode(path)):
+            raise PermissionError(f"{os.fsdecode(path)} is a link to the grader's own files")
+
+    sys.addaudithook(check)
+
+
+def _leads_to_hidden(path: str) -> bool:
+    through_new_link = False
+    for here, _ in _steps(path if path.startswith("/") else os.path.join(os.getcwd(), path)):
+        if files.is_within(here, *hiding.HIDDEN):
+            return through_new_link
+        through_new_link |= os.path.islink(here) and os.lstat(here).st_ctime_ns >= at_start.CREATED_AT
+    return False
