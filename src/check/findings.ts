@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import { lastLines } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
+import { shownPath } from "../core/paths.js";
 import { type CheckpointScore, type ExamResult, fullCompletion, type Score } from "../core/score.js";
-import { counted, shownPath } from "../suite/problems.js";
+import { counted } from "../suite/problems.js";
 import { parseRubric } from "../suite/rubric.js";
 import type { Problem, TaskFolder } from "../suite/types.js";
 

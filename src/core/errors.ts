@@ -1,3 +1,6 @@
+import { isAbsolute } from "node:path";
+import { shownPath } from "./paths.js";
+
 export const EXIT = { done: 0, failed: 1, usage: 2, unscored: 3, interrupted: 130 } as const;
 
 export interface ErrorDetails {
@@ -47,7 +50,7 @@ export function codeOf(error: unknown): string | undefined {
 export function describeError(error: unknown, label = ""): string {
   if (!ProctorError.is(error)) return label + messageOf(error);
   const { file, line, output, fix } = error.details;
-  const place = file ? `${file}${line ? `:${line}` : ""}: ` : "";
+  const place = file ? `${isAbsolute(file) ? shownPath(file) : file}${line ? `:${line}` : ""}: ` : "";
   const below = [output?.trim() ? output.trimEnd().replace(/^/gm, "  | ") : "", fix?.replace(/^/gm, "  ")];
   return [place + label + error.message, ...below].filter(Boolean).join("\n");
 }

@@ -31,8 +31,15 @@ function expand(text: string, values: Map<string, string>): string {
   });
 }
 
+/** The parser takes the shift in `$((1 << 2))` for a here-document without an end, and loses every line below it. */
+export function withoutFalseHeredocs(text: string): string {
+  if (!text.includes("<<")) return text;
+  const lines = new Set(text.split("\n").map((line) => line.trim()));
+  return text.replace(/<<(?=-?[ \t]*["']?([\w.-]{0,100}))/g, (mark, end) => (end && lines.has(end) ? mark : "  "));
+}
+
 export function parentsOf(dockerfile: string): Parents {
-  const parsed = DockerfileParser.parse(dockerfile);
+  const parsed = DockerfileParser.parse(withoutFalseHeredocs(dockerfile));
   const values = new Map<string, string>();
   for (const argument of parsed.getInitialARGs().flatMap((arg) => arg.getArguments())) {
     const [name = "", ...value] = argument.getValue().split("=");

@@ -1,9 +1,10 @@
 import { type Dirent, readdirSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { ProctorError } from "../core/errors.js";
+import { isWithin } from "../core/paths.js";
 import { fitsLineLimit } from "./data-file.js";
 import { LIMITS } from "./limits.js";
-import { isWithin, type ProblemList, type Report } from "./problems.js";
+import type { ProblemList, Report } from "./problems.js";
 import { readText, TooLarge } from "./text.js";
 
 /** A folder that cannot be listed has none. */

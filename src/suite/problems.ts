@@ -1,4 +1,4 @@
-import { isAbsolute, relative, resolve, sep } from "node:path";
+import { shownPath } from "../core/paths.js";
 import { plainText } from "../core/terminal-text.js";
 import { LIMITS } from "./limits.js";
 import { RULES, type Rule, type RuleLevels } from "./rules.js";
@@ -6,17 +6,6 @@ import type { Problem } from "./types.js";
 
 /** Notes a problem in one file. */
 export type Report = (rule: Rule, line: number, message: string, fix: string) => void;
-
-export function isWithin(dir: string, path: string): boolean {
-  const way = relative(dir, path);
-  return way !== ".." && !way.startsWith(`..${sep}`) && !isAbsolute(way);
-}
-
-/** Relative to the working directory when it lies below it. */
-export function shownPath(path: string): string {
-  const absolute = resolve(path);
-  return isWithin(process.cwd(), absolute) ? relative(process.cwd(), absolute) || "." : absolute;
-}
 
 /** A value from a user's file, short enough for a message. */
 export function quoted(text: string): string {

@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import * as z from "zod";
+import { isWithin } from "../core/paths.js";
 import { readReporting } from "./folder.js";
 import { parseJson } from "./json-file.js";
-import { isWithin, type ProblemList, quoted } from "./problems.js";
+import { type ProblemList, quoted } from "./problems.js";
 import { filledText } from "./service-schema.js";
 import { parseShape, type ShapeCheck } from "./shape.js";
 import { suiteShape } from "./suite-schema.js";

@@ -10,8 +10,9 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
+import { shownPath } from "../core/paths.js";
 import { entriesOf } from "./folder.js";
-import { quoted, shownPath } from "./problems.js";
+import { quoted } from "./problems.js";
 import { readSuite, SUITE_FILE } from "./read-suite.js";
 import { filesOf } from "./scaffold/files.js";
 import { TaskPlan } from "./scaffold/plan.js";

@@ -1,9 +1,10 @@
 import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { isWithin } from "../core/paths.js";
 import { type DataPath, isRecord } from "./data-file.js";
 import { leadsOutside } from "./folder.js";
 import { LIMITS } from "./limits.js";
-import { isWithin, quoted } from "./problems.js";
+import { quoted } from "./problems.js";
 import { type GivenService, serviceSchema } from "./service-schema.js";
 import { nameOf, parseShape, type ShapeCheck } from "./shape.js";
 import { didYouMean } from "./suggest.js";

@@ -1,8 +1,8 @@
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { codeOf, ProctorError } from "../core/errors.js";
+import { shownPath } from "../core/paths.js";
 import { entriesOf, foldName } from "./folder.js";
-import { shownPath } from "./problems.js";
 
 /** A Dockerfile is not among them: many a folder that is no task has one. */
 const TASK_MARKS = new Set(["task.md", "checkpoints.md", "evaluator.py", "dependencies.yml"]);

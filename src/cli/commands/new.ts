@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { EXIT } from "../../core/errors.js";
-import { shownPath } from "../../suite/problems.js";
+import { shownPath } from "../../core/paths.js";
 import { shellQuoted } from "../../suite/scaffold/parts.js";
 import { writeNewTask } from "../../suite/scaffold.js";
 import type { CommandAction } from "../program.js";

@@ -1,5 +1,5 @@
 import { Copy, DockerfileParser, type Instruction, JSONInstruction, ModifiableInstruction, Run } from "dockerfile-ast";
-import { BASE_IMAGE, isProctorBase, parentsOf } from "../../docker/dockerfile-parents.js";
+import { BASE_IMAGE, isProctorBase, parentsOf, withoutFalseHeredocs } from "../../docker/dockerfile-parents.js";
 import { shellWords } from "../compose-values.js";
 import { fitsConfigLimit } from "../data-file.js";
 import { LIMITS } from "../limits.js";
@@ -89,13 +89,6 @@ function lintBuildKit(instruction: Instruction, report: Report): void {
 
 function lineOf(instruction: Instruction): number {
   return instruction.getRange().start.line + 1;
-}
-
-/** The parser takes the shift in `$((1 << 2))` for a here-document without an end, and loses every line below it. */
-function withoutFalseHeredocs(text: string): string {
-  if (!text.includes("<<")) return text;
-  const lines = new Set(text.split("\n").map((line) => line.trim()));
-  return text.replace(/<<(?=-?[ \t]*["']?([\w.-]{0,100}))/g, (mark, end) => (end && lines.has(end) ? mark : "  "));
 }
 
 /** Returns the image that the final stage is built on. */
