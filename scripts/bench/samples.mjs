@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { openSandbox, run } from "../../dist/index.js";
 import {
@@ -9,6 +10,7 @@ import {
   proctor,
   proctorWithMemory,
   program,
+  SCRATCH,
   source,
   timed,
   write,
@@ -69,13 +71,19 @@ export async function oneCommand() {
 
 export async function threeServices() {
   const names = ["git", "files", "chat"];
-  const services = names.map((name) => [name, { builtin: name, seed: join(CHECKOUT, "tasks/_services", name) }]);
-  write("company/suite.yml", JSON.stringify({ services: Object.fromEntries(services) }));
+  for (const name of ["suite.yml", "_services"])
+    cpSync(join(CHECKOUT, "tasks", name), join(SCRATCH, "company", name), { recursive: true });
   const { dir, dockerRun } = await builtTask("company/task", { "dependencies.yml": JSON.stringify(names) });
   // Each in a run of its own, so that nothing was started ahead for it.
   const untilAgent = async () => {
     const events = [];
-    await run({ tasks: [dir], agents: ["nop"], out: false, onEvent: (event) => events.push(event) });
+    const { records } = await run({
+      tasks: [dir],
+      agents: ["nop"],
+      out: false,
+      onEvent: (event) => events.push(event),
+    });
+    if (records[0].error) throw new Error(records[0].error);
     return (
       events.find(({ phase }) => phase === "agent").time - events.find(({ type }) => type === "sample-started").time
     );

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { CHECKOUT, cleanEnv, proctor, reportOf, startProctor } from "../support/cli.js";
 import { folderWith, taskFiles } from "../support/folders.js";
-import { REDIS_PASSWORD, startRedis } from "../support/redis.js";
+import { freePort, REDIS_PASSWORD, startRedis } from "../support/redis.js";
 import { bash, finish, startStandInModel } from "../support/stand-in-model.js";
 
 let redis;
@@ -98,10 +98,12 @@ test("a worker of another version refuses the job", async () => {
 test.each([
   ["a wrong password", (url) => url.replace(/:[^:]*@/, ":wrong-one@"), true, 2, /WRONGPASS.*\n.*password/],
   ["an unknown certificate", (url) => url, false, 3, /certificate.*\n.*NODE_EXTRA_CA_CERTS/],
-  ["no server", () => "redis://127.0.0.1:1", true, 3, /ECONNREFUSED/],
-  ["another scheme", () => "http://127.0.0.1:1", true, 2, /--queue cannot be/],
+  ["no server", async () => `redis://127.0.0.1:${await freePort()}`, true, 3, /ECONNREFUSED/],
+  ["another scheme", (url) => url.replace("rediss", "http"), true, 2, /--queue cannot be/],
 ])("a queue with %s gets a message", async (_, change, trusts, expected, message) => {
-  const { code, stderr } = await proctor(["worker", "--queue", change(redis.url)], { env: trusts ? redis.env : {} });
+  const { code, stderr } = await proctor(["worker", "--queue", await change(redis.url)], {
+    env: trusts ? redis.env : {},
+  });
   expect({ code, stderr }).toEqual({ code: expected, stderr: expect.stringMatching(message) });
   expect(stderr).not.toMatch(/wrong-one|pass-8c1d/);
 });
