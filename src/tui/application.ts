@@ -53,7 +53,10 @@ export class Application {
   readonly workbenches: Workbenches;
   interrupted = false;
   readonly #past: PastRuns;
-  readonly #renderer = new Renderer((error) => this.fail(error));
+  readonly #renderer = new Renderer(
+    (rows) => this.screen.paint(rows),
+    (error) => this.fail(error),
+  );
   #failure: { error: unknown } | undefined;
   #nextFrame: { timer: NodeJS.Timeout; at: number } | undefined;
 
@@ -187,7 +190,7 @@ export class Application {
         size: screen.size,
         toast: (store.state.toast?.until ?? 0) > now ? store.state.toast : undefined,
       });
-      screen.paint(this.#renderer.rowsOf(store.state));
+      this.#renderer.show(store.state);
     }
     clearTimeout(this.#nextFrame?.timer);
     this.#nextFrame = undefined;

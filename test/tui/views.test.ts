@@ -10,9 +10,16 @@ import { Renderer } from "../../src/tui/views/renderer.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 import { examResult, finished, idOf, runAfter, runStarted, sampleEvents, stateOf } from "./events.js";
 
-const renderer = new Renderer((error) => {
-  throw error;
-});
+let frame = { resolve: undefined, reject: undefined };
+const renderer = new Renderer(
+  (rows) => frame.resolve(rows),
+  (error) => frame.reject(error),
+);
+const rowsOf = (state) =>
+  new Promise((resolve, reject) => {
+    frame = { resolve, reject };
+    renderer.show(state);
+  });
 afterAll(() => renderer.close());
 
 const NASTY = "漢字🎉👨‍👩‍👧 \x1b]0;title\x07\x1b[2J\ue000\tend ".repeat(12);
@@ -23,7 +30,7 @@ const dir = folderWith({
 const [folder] = loadTasks([dir]);
 const tasks = [{ path: folder.dir, name: folder.name, kind: "folder", folder }];
 const id = idOf(folder.name);
-const screenOf = (state) => renderer.rowsOf(state).map(stripVTControlCharacters).join("\n");
+const screenOf = async (state) => (await rowsOf(state)).map(stripVTControlCharacters).join("\n");
 
 const result = examResult([{ title: NASTY, result: 0, total: 2, error: NASTY }], { tampering: [NASTY] });
 const busyRun = runAfter(
@@ -64,9 +71,9 @@ test.each([
   [200, 60],
   [50, 12],
   [20, 4],
-])("every view fills %i×%i exactly, and passes on no escape sequence", (columns, rows) => {
+])("every view fills %i×%i exactly, and passes on no escape sequence", async (columns, rows) => {
   for (const view of VIEWS) {
-    const drawn = renderer.rowsOf(stateOf(busyRun, { tasks, size: { columns, rows }, ...view }));
+    const drawn = await rowsOf(stateOf(busyRun, { tasks, size: { columns, rows }, ...view }));
     // biome-ignore lint/suspicious/noControlCharactersInRegex: styles, erasing and columns are the UI's own sequences
     const text = drawn.map((row) => row.replace(/\x1b\[[\d;]*[mXG]/g, ""));
     expect(text.join("")).not.toMatch(/\p{Cc}|title/u);
@@ -74,19 +81,21 @@ test.each([
   }
 });
 
-test("a score shows each checkpoint's bar, title, points and error, and the bonus", () => {
+test("a score shows each checkpoint's bar, title, points and error, and the bonus", async () => {
   const checkpoints = [
     { title: "Report is written", result: 0, total: 2, error: "KeyError: 'total'" },
     { title: "Totals match", result: 1, total: 1 },
   ];
   const bonus = { points: 2, strategy: "bonus_for_completing_final" };
   const graded = finished(id, { result: examResult(checkpoints, { bonus, score: { result: 3, total: 3 } }) });
-  const screen = screenOf(stateOf(runAfter(runStarted([id.index]), sampleEvents(id, graded)), { tab: "checkpoints" }));
+  const screen = await screenOf(
+    stateOf(runAfter(runStarted([id.index]), sampleEvents(id, graded)), { tab: "checkpoints" }),
+  );
   expect(screen).toMatch(/ ─+ 0\/2 {2}Report is written.*\n.*✗ KeyError: 'total'.*\n.* ━+ 1\/1 {2}Totals match/);
   expect(screen).toMatch(/\+2 {2}Bonus for completing final.*\n.* ━+ 3\/3 {2}Total/);
 });
 
-test("unscored differs from zero in words, and counts in the means", () => {
+test("unscored differs from zero in words, and counts in the means", async () => {
   const ends = {
     zero: { result: examResult([{ result: 0, total: 4 }]) },
     fault: { status: "task error", result: null, error: "the build failed" },
@@ -94,13 +103,13 @@ test("unscored differs from zero in words, and counts in the means", () => {
     half: { result: examResult([{ result: 2, total: 4 }]) },
   };
   const events = Object.entries(ends).flatMap(([name, end]) => sampleEvents(idOf(name), finished(idOf(name), end)));
-  const screen = screenOf(stateOf(runAfter(runStarted(Object.keys(ends)), events), { selected: {} }));
+  const screen = await screenOf(stateOf(runAfter(runStarted(Object.keys(ends)), events), { selected: {} }));
   expect(screen).toMatch(/✗ zero +0\/4 │/);
   expect(screen).toMatch(/∅ fault +unscored │/);
   expect(screen).toContain("4/4 · full 25% · partial 31% · 1 unscored");
 });
 
-test("a live session shows its phases, steps, tokens, cost and NPC talk", () => {
+test("a live session shows its phases, steps, tokens, cost and NPC talk", async () => {
   const usage = { inputTokens: 2000, cachedTokens: 0, outputTokens: 100, cost: 0.25 };
   const events = sampleEvents(
     id,
@@ -110,7 +119,7 @@ test("a live session shows its phases, steps, tokens, cost and NPC talk", () => 
     { type: "message", item: { role: "agent", content: "I will ask." } },
     { type: "npc-message", from: "Ada", to: "you", text: "Ask Grace." },
   );
-  const screen = screenOf(stateOf(runAfter(runStarted([id.index]), events), { now: 4000 }));
+  const screen = await screenOf(stateOf(runAfter(runStarted([id.index]), events), { now: 4000 }));
   for (const text of [
     "1 step · 2.1k tokens · $0.25",
     "✓ build 1.5s",
@@ -123,15 +132,15 @@ test("a live session shows its phases, steps, tokens, cost and NPC talk", () => 
   }
 });
 
-test("the footer offers only what applies", () => {
-  const footerOf = (...events) =>
-    screenOf(stateOf(runAfter(runStarted([id.index]), ...events), { tasks }))
-      .split("\n")
-      .at(-1);
+test("the footer offers only what applies", async () => {
+  const footerOf = async (...events) =>
+    (await screenOf(stateOf(runAfter(runStarted([id.index]), ...events), { tasks }))).split("\n").at(-1);
   const ended = { type: "run-finished", time: 0, ending: "done" };
-  expect(footerOf(sampleEvents(id))).toMatch(/x cancel {2}X cancel all {2}s shell/);
-  expect(footerOf(sampleEvents(id, finished(id)), ended)).not.toMatch(/cancel|shell|retry/);
-  expect(footerOf(sampleEvents(id, finished(id, { status: "task error", error: "no" })), ended)).toContain("R retry");
+  expect(await footerOf(sampleEvents(id))).toMatch(/x cancel {2}X cancel all {2}s shell/);
+  expect(await footerOf(sampleEvents(id, finished(id)), ended)).not.toMatch(/cancel|shell|retry/);
+  expect(await footerOf(sampleEvents(id, finished(id, { status: "task error", error: "no" })), ended)).toContain(
+    "R retry",
+  );
 });
 
 test("a regrade names the checkpoints that changed", () => {

@@ -1,7 +1,8 @@
 import { Box } from "ink";
-import type { ReactNode } from "react";
+import { memo, type ReactNode } from "react";
 import type { AppState } from "../state/app-state.js";
-import { layoutOf, SMALLEST } from "../state/layout.js";
+import { type Layout, layoutOf, SMALLEST } from "../state/layout.js";
+import type { Size } from "../terminal/screen.js";
 import { wrap } from "../text/wrap.js";
 import { Footer, Header, StatusBar } from "./bars.js";
 import { BenchPane } from "./bench-pane.js";
@@ -9,9 +10,32 @@ import { DetailPane } from "./detail-pane.js";
 import { DialogPane, dialogRows } from "./dialog-pane.js";
 import { ListPane } from "./list-pane.js";
 import { Rows } from "./rows.js";
+import { StateContext } from "./state-context.js";
 
 const BORDERS = 2;
 const LOWEST_PANE = 2;
+
+interface FrameProps extends Size, Pick<Layout, "listWidth" | "paneWidth" | "height"> {
+  dialogHeight?: number;
+  onBench: boolean;
+}
+
+/** Its parts read the state themselves, so Ink lays out and draws only when one of these measures changes. */
+const Frame = memo(({ columns, rows, listWidth, paneWidth, height, dialogHeight, onBench }: FrameProps): ReactNode => {
+  const LeftPane = onBench ? BenchPane : ListPane;
+  return (
+    <Box flexDirection="column" width={columns} height={rows}>
+      <Header />
+      <Box flexGrow={1}>
+        {height >= LOWEST_PANE && listWidth > 0 && <LeftPane width={listWidth} height={height} />}
+        {height >= LOWEST_PANE && paneWidth > 0 && <DetailPane width={paneWidth} height={height} />}
+      </Box>
+      {dialogHeight !== undefined && <DialogPane width={columns} height={dialogHeight} />}
+      <StatusBar />
+      <Footer />
+    </Box>
+  );
+});
 
 export function App({ state }: { state: AppState }): ReactNode {
   const { size, dialog, bench } = state;
@@ -19,24 +43,12 @@ export function App({ state }: { state: AppState }): ReactNode {
     const plea = wrap(`Proctor needs ${SMALLEST.columns}×${SMALLEST.rows}.`, size.columns);
     return <Rows lines={plea} width={size.columns} height={size.rows} />;
   }
-  const layout = layoutOf(state);
-  const dialogLines = dialog ? dialogRows(dialog, size.columns, layout.height) : [];
-  const height = layout.height - (dialog ? dialogLines.length + BORDERS : 0);
-  const left = { state, width: layout.listWidth, height };
+  const { listWidth, paneWidth, height: room } = layoutOf(state);
+  const dialogHeight = dialog && dialogRows(dialog, size.columns, room).length;
+  const height = dialogHeight === undefined ? room : room - dialogHeight - BORDERS;
   return (
-    <Box flexDirection="column" width={size.columns} height={size.rows}>
-      <Header state={state} />
-      <Box flexGrow={1}>
-        {height >= LOWEST_PANE &&
-          layout.listWidth > 0 &&
-          (bench ? <BenchPane {...left} bench={bench} /> : <ListPane {...left} />)}
-        {height >= LOWEST_PANE && layout.paneWidth > 0 && (
-          <DetailPane state={state} width={layout.paneWidth} height={height} />
-        )}
-      </Box>
-      {dialog && <DialogPane dialog={dialog} lines={dialogLines} width={size.columns} />}
-      <StatusBar state={state} />
-      <Footer state={state} />
-    </Box>
+    <StateContext value={state}>
+      <Frame {...size} {...{ listWidth, paneWidth, height, dialogHeight }} onBench={bench !== undefined} />
+    </StateContext>
   );
 }

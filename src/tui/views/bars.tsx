@@ -9,13 +9,10 @@ import { meansOf } from "../state/selection.js";
 import { counted, duration, percent, shortPath, spending, spinner } from "../text/format.js";
 import { accent, apart, bold, dim, joined, keyCap, type Line, line, lineWidth, type Part, span } from "../text/line.js";
 import { Rows } from "./rows.js";
+import { useAppState } from "./state-context.js";
 
-interface BarProps {
-  state: AppState;
-}
-
-function Bar({ state, left, right }: BarProps & { left: Part; right?: Part }): ReactNode {
-  const { columns } = state.size;
+function Bar({ left, right }: { left: Part; right?: Part }): ReactNode {
+  const { columns } = useAppState().size;
   return <Rows lines={[line(" ", apart(left, right, columns - 2))]} width={columns} />;
 }
 
@@ -53,7 +50,8 @@ function setupOf(state: AppState): Part[] {
     : [agent, counted(trials, "trial"), `${concurrency} at once`, pauseOnFailure && "pauses"];
 }
 
-export function Header({ state }: BarProps): ReactNode {
+export function Header(): ReactNode {
+  const state = useAppState();
   const { run, list, paths, size, now } = state;
   const badge = span(" Proctor ", "accent", "inverse", "bold");
   const room = size.columns - lineWidth([badge]) - 5;
@@ -62,7 +60,7 @@ export function Header({ state }: BarProps): ReactNode {
   const right = showsRun ? progress(run, now, room) : fitting(setupOf(state), room);
   const about = !showsRun ? [place] : list === "samples" ? [accent(run.agents.join(", "))] : setupOf(state);
   const spare = room - lineWidth(right);
-  return <Bar state={state} left={line(badge, spare > 4 && line(" ", fitting(about, spare)))} right={right} />;
+  return <Bar left={line(badge, spare > 4 && line(" ", fitting(about, spare)))} right={right} />;
 }
 
 const ENDINGS = {
@@ -100,12 +98,14 @@ function status(state: AppState): Part {
   return loading ? dim("Reading tasks…") : guide(state);
 }
 
-export function StatusBar({ state }: BarProps): ReactNode {
-  return <Bar state={state} left={status(state)} />;
+export function StatusBar(): ReactNode {
+  const state = useAppState();
+  return <Bar left={status(state)} />;
 }
 
 /** The keys that apply now. Help and the way out keep their place when the others do not all fit. */
-export function Footer({ state }: BarProps): ReactNode {
+export function Footer(): ReactNode {
+  const state = useAppState();
   const hints = activeBindings(state).flatMap(({ keys: [key = ""], shown, hint }) => {
     const words = typeof hint === "function" ? hint(state) : hint;
     return words ? { key, text: line(keyCap(shown ?? keyName(key)), " ", dim(words)) } : [];
@@ -117,10 +117,6 @@ export function Footer({ state }: BarProps): ReactNode {
   const others = hints.map(({ key }) => key).filter((key) => !fixed.includes(key) && !first.includes(key));
   const right = joined(texts(fixed), "  ");
   return (
-    <Bar
-      state={state}
-      left={fitting(texts([...first, ...others]), state.size.columns - 4 - lineWidth(right), "  ")}
-      right={right}
-    />
+    <Bar left={fitting(texts([...first, ...others]), state.size.columns - 4 - lineWidth(right), "  ")} right={right} />
   );
 }

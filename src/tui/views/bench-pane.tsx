@@ -7,8 +7,8 @@ import { PANE_MARGIN } from "../state/layout.js";
 import { spinner } from "../text/format.js";
 import { accent, apart, bold, dim, keyCap, type Line, line, slice, span } from "../text/line.js";
 import { blocks } from "../text/wrap.js";
-import type { PaneBox } from "./list-pane.js";
-import { Pane } from "./pane.js";
+import { Pane, type PaneSize } from "./pane.js";
+import { useAppState } from "./state-context.js";
 
 function condition({ busy, failure, ready, paused }: Bench, now: number): Line {
   if (busy.length) return line(accent(`${spinner(now)} ${busy.join(", ")}`));
@@ -41,7 +41,10 @@ function actionRows(state: AppState, bench: Bench): Line[] {
     });
 }
 
-export function BenchPane({ state, width, height, bench }: PaneBox & { bench: Bench }): ReactNode {
+export function BenchPane({ width, height }: PaneSize): ReactNode {
+  const state = useAppState();
+  const { bench } = state;
+  if (!bench) return null;
   const room = width - PANE_MARGIN;
   const lines = blocks(
     [line(bold(bench.task.name)), condition(bench, state.now)],

@@ -17,8 +17,8 @@ import {
   span,
   styled,
 } from "../text/line.js";
-import type { PaneBox } from "./list-pane.js";
-import { Pane } from "./pane.js";
+import { Pane, type PaneSize } from "./pane.js";
+import { useAppState } from "./state-context.js";
 
 /** Each tab's name, and a shorter one. */
 const TAB_NAMES: Record<Tab, [string, string]> = {
@@ -58,7 +58,8 @@ function caption(state: AppState, { document, top, height, lastTop }: Viewport):
   return live ? (state.scroll ? joined([span("held; End follows", "warn"), place]) : dim("following")) : place;
 }
 
-export function DetailPane({ state, width, height }: PaneBox): ReactNode {
+export function DetailPane({ width, height }: PaneSize): ReactNode {
+  const state = useAppState();
   const { search, focus, bench, dialog } = state;
   const viewport = viewportOf(state, height);
   const { document, top } = viewport;

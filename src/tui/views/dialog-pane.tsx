@@ -5,7 +5,8 @@ import { clamp, PANE_MARGIN, windowTop } from "../state/layout.js";
 import { cell, dim, type Line, line, selected, span } from "../text/line.js";
 import { clustersOf, widthOf } from "../text/width.js";
 import { paragraph } from "../text/wrap.js";
-import { Pane } from "./pane.js";
+import { Pane, type PaneSize } from "./pane.js";
+import { useAppState } from "./state-context.js";
 
 /** Scrolled so that the cursor is in view. */
 function fieldRow({ before, after }: Field, width: number): Line {
@@ -41,12 +42,15 @@ export function dialogRows(dialog: Dialog, columns: number, most: number): Line[
   }
 }
 
-export function DialogPane({ dialog, lines, width }: { dialog: Dialog; lines: Line[]; width: number }): ReactNode {
+export function DialogPane({ width, height }: PaneSize): ReactNode {
+  const { dialog } = useAppState();
+  if (!dialog) return null;
+  const lines = dialogRows(dialog, width, height);
   const title = span(
     dialog.kind === "help" ? "Keys" : dialog.title,
     dialog.kind === "message" ? "bad" : "accent",
     "bold",
   );
   const more = dialog.kind === "help" && dialog.top + lines.length < helpRows(width).length && dim("more below");
-  return <Pane title={title} caption={more} lines={lines} width={width} height={lines.length} focused />;
+  return <Pane title={title} caption={more} lines={lines} width={width} height={height} focused />;
 }

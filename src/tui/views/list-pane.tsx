@@ -24,13 +24,8 @@ import {
   span,
   styled,
 } from "../text/line.js";
-import { Pane } from "./pane.js";
-
-export interface PaneBox {
-  state: AppState;
-  width: number;
-  height: number;
-}
+import { Pane, type PaneSize } from "./pane.js";
+import { useAppState } from "./state-context.js";
 
 /** From this width on, services are spelled out and scores get bars. */
 const WIDE = 62;
@@ -102,7 +97,7 @@ export function shownTasks(state: AppState, height: number): TaskEntry[] {
   return tasks.slice(top, top + height - 1);
 }
 
-function listRows({ state, width, height }: PaneBox): { lines: Line[]; count: number } {
+function listRows(state: AppState, { width, height }: PaneSize): { lines: Line[]; count: number } {
   const { run, list, focus } = state;
   const cursor = cursorOf(state);
   const withCursor = (row: Line, at: number): Line =>
@@ -127,9 +122,10 @@ function listRows({ state, width, height }: PaneBox): { lines: Line[]; count: nu
   return { lines: count ? [styled(header, "dim"), ...rows] : [], count };
 }
 
-export function ListPane({ state, width, height }: PaneBox): ReactNode {
+export function ListPane({ width, height }: PaneSize): ReactNode {
+  const state = useAppState();
   const { list, run, filter, sort, marked, focus, dialog } = state;
-  const { lines, count } = listRows({ state, width: width - PANE_MARGIN, height });
+  const { lines, count } = listRows(state, { width: width - PANE_MARGIN, height });
   const name = (title: string, which: AppState["list"]): Part =>
     list === which ? span(title, "accent", "bold") : dim(title);
   const title = joined(

@@ -1,5 +1,5 @@
 import { Box, Text } from "ink";
-import { createContext, type ReactNode, useContext, useLayoutEffect, useState } from "react";
+import { createContext, memo, type ReactNode, useContext, useLayoutEffect, useState } from "react";
 import { toAnsi } from "../text/ansi.js";
 import { BLANK, cell, type Line, textOf } from "../text/line.js";
 import { isNarrow } from "../text/width.js";
@@ -11,7 +11,7 @@ const MARKER_AND_ITS_SPACE = /([\ue000-\ue0ff])( *)/g;
 const COLOR = /\x1b\[[\d;]*m/g;
 
 /**
- * The text of every `Rows` on the screen. Ink 6 takes some 70 ms over a large screen full of text, and keeps every
+ * The text of every `Slot` on the screen. Ink 6 takes some 70 ms over a large screen full of text, and keeps every
  * string that it has measured for ever. So Ink is given one marker a row to place, and the text is put in afterwards.
  */
 export class Slots {
@@ -23,10 +23,12 @@ export class Slots {
     return this.#slots.has(marker) ? this.claim() : marker;
   }
 
-  /** Returns the function that empties it again. */
-  put(marker: string, lines: Line[], width: number): () => void {
+  put(marker: string, lines: Line[], width: number): void {
     this.#slots.set(marker, { lines, width });
-    return () => this.#slots.delete(marker);
+  }
+
+  release(marker: string): void {
+    this.#slots.delete(marker);
   }
 
   /** The rows of Ink's frame with the text in place, each `columns` wide. */
@@ -50,20 +52,33 @@ export class Slots {
 
 export const SlotsContext = createContext(new Slots());
 
-interface RowsProps {
-  lines: Line[];
-  width: number;
-  height?: number;
-}
-
-/** Lines of text, each cut or padded to the width. */
-export function Rows({ lines, width, height = lines.length }: RowsProps): ReactNode {
+/** Hands the lines over as they are rendered: an effect would have Ink draw again although nothing has moved. */
+export function useSlot(lines: Line[], width: number): string {
   const slots = useContext(SlotsContext);
   const [marker] = useState(() => slots.claim());
-  useLayoutEffect(() => slots.put(marker, lines, width), [slots, marker, lines, width]);
-  return (
+  slots.put(marker, lines, width);
+  useLayoutEffect(() => () => slots.release(marker), [slots, marker]);
+  return marker;
+}
+
+/** The place of a slot's text in the layout. */
+export const Slot = memo(
+  ({ marker, width, height }: { marker: string; width: number; height: number }): ReactNode => (
     <Box width={width} height={height} flexShrink={0}>
       <Text>{Array.from({ length: height }, () => marker).join("\n")}</Text>
     </Box>
-  );
+  ),
+);
+
+/** Lines of text, each cut or padded to the width. */
+export function Rows({
+  lines,
+  width,
+  height = lines.length,
+}: {
+  lines: Line[];
+  width: number;
+  height?: number;
+}): ReactNode {
+  return <Slot marker={useSlot(lines, width)} width={width} height={height} />;
 }
