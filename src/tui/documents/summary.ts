@@ -1,4 +1,5 @@
-import { examResultOf, fullCompletion, scoreOf } from "../../core/score.js";
+import { examResultOf, fullCompletion, headline, scoreOf } from "../../core/score.js";
+import type { Json } from "../../core/task.js";
 import { memoized } from "../state/memo.js";
 import type { RunState } from "../state/run.js";
 import type { Outcome, Sample } from "../state/sample.js";
@@ -87,6 +88,11 @@ const resultRows = memoized(
   },
 );
 
+/** A suite sums itself up with the means, which are shown already. */
+function saysMoreThanMeans(custom: Json): boolean {
+  return custom !== null && Object.keys(custom).join() !== Object.keys(headline([])).join();
+}
+
 export function summaryDocument(run: RunState, width: number, now: number): Document {
   const { ended, finished, agents, taskNames, trials, total, folder } = run;
   const facts = [
@@ -94,8 +100,7 @@ export function summaryDocument(run: RunState, width: number, now: number): Docu
     duration((ended?.time ?? now) - run.startedAt),
     ...spending(run.usage),
   ];
-  // A suite's own sum says no more than the means do.
-  const overalls = meansOf(finished).scored ? [] : run.overalls.filter(({ overall }) => overall.custom !== null);
+  const overalls = run.overalls.filter(({ overall }) => saysMoreThanMeans(overall.custom));
   return {
     rows: blocks(
       [
