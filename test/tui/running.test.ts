@@ -90,6 +90,24 @@ test("tasks are built and run from the list with the chosen options, and a cance
   ]);
 });
 
+test("what is run during a run waits for it, and gets a run folder of its own", async () => {
+  const cwd = folderWith({
+    "quiz.mjs": QUIZ,
+    "short.mjs": QUIZ.replace("[0, 1]", "[0]").replace("quiz", "short"),
+    "agent.mjs": AGENT,
+  });
+  const ui = openProctor(["quiz.mjs", "short.mjs", "--agent", "module:agent.mjs"], { cwd, ...WIDE });
+  await ui.sees("◇ short.mjs");
+  ui.press("r");
+  await ui.sees(/quiz\/0 +done/);
+  ui.press("t", "j", "r");
+  await ui.sees(/short.mjs +queued/);
+  ui.press("t", "G", "x");
+  await ui.sees(/short\/0 +done[\s\S]*Run finished/);
+  ui.press("q");
+  expect((await ui.exits(0)).match(/Saved in runs/g)).toHaveLength(2);
+});
+
 test("a module's samples stream, are cancelled and are retried in the same run", async () => {
   const cwd = quizFolder();
   const ui = openProctor(QUIZ_RUN, { cwd, ...WIDE });

@@ -132,6 +132,11 @@ test("a live session shows its phases, steps, tokens, cost and NPC talk", async 
   }
 });
 
+test("a sample that has not begun shows what the run waits for", async () => {
+  const waiting = { type: "run-notice", time: 0, level: "warning", text: "Waiting for a worker." };
+  expect(await screenOf(stateOf(runAfter(runStarted([id.index]), sampleEvents(id), waiting)))).toContain(waiting.text);
+});
+
 test("the footer offers only what applies", async () => {
   const footerOf = async (...events) =>
     (await screenOf(stateOf(runAfter(runStarted([id.index]), ...events), { tasks }))).split("\n").at(-1);

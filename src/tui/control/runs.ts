@@ -5,7 +5,7 @@ import type { ExamResult } from "../../core/score.js";
 import { redact } from "../../core/secrets.js";
 import type { HeldSample } from "../../exam/held-sample.js";
 import type { ActiveRun, RunOptions, RunResult } from "../../run/types.js";
-import { isRunActive, type TaskEntry } from "../state/app-state.js";
+import { type AppState, isRunActive, type TaskEntry } from "../state/app-state.js";
 import { choicesOf } from "../state/choices.js";
 import { ANOTHER_SUBJECT, followRun } from "../state/navigation.js";
 import { newRun, type RunState, reduceRun } from "../state/run.js";
@@ -41,8 +41,8 @@ export class Runs {
     private readonly onEnd: (run: RunState) => void,
   ) {}
 
-  /** Resolves once the run has begun, and rejects if it cannot. */
-  start(options: RunOptions, list: "tasks" | "samples"): Promise<ActiveRun> {
+  /** Resolves once the run has begun, and rejects if it cannot. Without a `list` to show it in, the view stays. */
+  start(options: RunOptions, list?: AppState["list"]): Promise<ActiveRun> {
     this.#cancelling = new AbortController();
     const starting = this.#begin({ ...options, signal: this.#cancelling.signal }, list);
     this.#settled = starting.then(
@@ -107,7 +107,7 @@ export class Runs {
     await this.#settled;
   }
 
-  async #runPaths(paths: string[]): Promise<void> {
+  async #runPaths(paths: string[], shows = true): Promise<void> {
     const { state } = this.store;
     const { trials, concurrency, envModel } = state.choices;
     const { agents, trials: trialCount } = choicesOf(state);
@@ -127,11 +127,12 @@ export class Runs {
       envModel,
       ...(first && { out }),
     };
-    await this.start(options, lone ? "tasks" : "samples");
-    this.store.update({ marked: new Set(), ...(lone && !this.store.state.bench && { selected: { tasks: paths[0] } }) });
+    if (shows && lone) this.store.update({ selected: { tasks: paths[0] } });
+    await this.start(options, shows ? (lone ? "tasks" : "samples") : undefined);
+    if (shows) this.store.update({ marked: new Set() });
   }
 
-  async #begin(options: RunOptions, list: "tasks" | "samples"): Promise<ActiveRun> {
+  async #begin(options: RunOptions, list?: AppState["list"]): Promise<ActiveRun> {
     const { run, list: listBefore, tab, filter, selected, choices, bench } = this.store.state;
     const view = { ...ANOTHER_SUBJECT, list, tab: "session", filter: list === listBefore ? filter : "" } as const;
     this.store.update({
@@ -139,7 +140,7 @@ export class Runs {
       withdrawn: new Set(),
       following: true,
       selected: { tasks: selected.tasks },
-      ...(!bench && view),
+      ...(!bench && list && view),
     });
     try {
       const { startRun } = await import("../../run/start-run.js");
@@ -161,6 +162,7 @@ export class Runs {
     this.store.update({ run: run && reduceRun(run, events) });
     this.store.update(followRun(this.store.state));
     for (const event of events) {
+      if (event.type === "run-notice") this.store.toast(event.text, event.level === "warning" ? "warn" : "accent");
       if (event.type === "sample-finished") this.#pauses.get(sampleKey(event.sample))?.release();
       if (event.type === "phase-finished" && event.phase === "build" && !event.error) this.#noteImage(event.sample);
     }
@@ -184,7 +186,7 @@ export class Runs {
     if (run) this.onEnd(run);
     if (this.signal.aborted || (!this.#retriesNext && queued.length === 0)) return;
     if (!this.#retriesNext) this.store.update({ queued: [] });
-    (this.#retriesNext ? this.retry() : this.#runPaths(queued)).catch((error) =>
+    (this.#retriesNext ? this.retry() : this.#runPaths(queued, false)).catch((error) =>
       this.store.showError(error, "Cannot run"),
     );
   }

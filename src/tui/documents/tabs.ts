@@ -79,6 +79,9 @@ const session: Layouter = (state, subject, width) => {
     return { rows: note(state.run?.ended ? "The run ended before its turn." : "Waiting for its turn.", width) };
   }
   const transcript = state.scroll?.frozen ?? subject.transcript;
+  // A sample that has not begun may wait for what the run last said, such as a worker.
+  const idle = !state.bench && !sample.outcome && sample.phases.length === 0 && !transcript?.entries.length;
+  const notice = idle ? paragraph(state.run?.notices.at(-1)?.text ?? "", width, { styles: ["dim"] }) : [];
   const phases = phaseRows(sample.phases, width, state.now);
   // The workbench's grade is of an earlier moment, so it does not belong at the end.
   const { bench } = state;
@@ -100,6 +103,7 @@ const session: Layouter = (state, subject, width) => {
       line(dim("─".repeat(width))),
     ],
     rows: blocks(
+      notice,
       !pinsPhases && phases,
       transcript && transcriptRows(transcript, width, state.unfolded || state.search !== undefined),
       result,

@@ -46,6 +46,7 @@ function markOf({ outcome, startedAt }: Sample, now: number): Part {
   if (!outcome) return startedAt === undefined ? dim("·") : accent(spinner(now));
   const score = scoreOf(outcome);
   if (outcome.error !== null) return span("∅", "odd");
+  if (!score && outcome.status !== "completed") return span("!", "warn");
   if (!score || score.result >= score.total) return span("✓", "good");
   return score.result > 0 ? span("◑", "warn") : span("✗", "bad");
 }
