@@ -116,7 +116,7 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["e"], hint: "edit", help: "Edit a file", run: act.edit },
     { keys: ["o"], help: "Choose the agent", when: ownBench, run: ({ store }) => openOptions(store) },
     { keys: ["R"], hint: "reset", help: "Reset: a new container", when: ownBench, run: ({ workbenches }) => workbenches.reset() },
-    { keys: ["c"], hint: "stop pausing", help: "Go on, and pause no more", when: ({ bench }) => bench?.paused, run: ({ runs }) => runs.stopPausing() },
+    { keys: ["c"], hint: "stop pausing", help: "Go on; stop pausing", when: ({ bench }) => bench?.paused, run: ({ runs }) => runs.stopPausing() },
     { keys: ["q"], hint: ({ bench }) => (bench?.paused ? "continue" : "leave"), help: "Leave; a paused run goes on", run: (app) => app.leaveBench() },
   ] },
   { title: "Tasks and runs", when: ({ bench, dialog }) => !bench && !dialog, bindings: [
