@@ -97,6 +97,11 @@ export class Connection {
     return !refusal;
   }
 
+  async isPodman(): Promise<boolean> {
+    const { Components = [] } = await this.call("give its version", (docker) => docker.version());
+    return Components.some(({ Name }) => Name.startsWith("Podman"));
+  }
+
   declareLost(what: string): ProctorError {
     const fix = "Start or restart the engine; `proctor doctor` checks it.";
     this.#lost.abort(engineFault(`the Docker engine at ${this.endpoint.address} ${what}`, fix));

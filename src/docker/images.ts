@@ -126,8 +126,9 @@ export class DockerImages implements Images {
       .set(SENT_DOCKERFILE, { content: `${plan.dockerfile}\n\n${labelInstruction(recipe, plan.tag)}\n`, mode: 0o644 })
       // The engine drops these two from the context once it has read them, so `COPY .` does not see them.
       .set(".dockerignore", { content: `${SENT_DOCKERFILE}\n.dockerignore\n`, mode: 0o644 });
-    // dockerode can send only one, so this is the suite's own name if it has another.
-    const [extrahosts] = loopbackHosts(recipe.hostname ? [recipe.hostname] : []);
+    const hosts = loopbackHosts(recipe.hostname ? [recipe.hostname] : []);
+    // Podman wants JSON. Docker wants the parameter repeated, which dockerode does for a list although its types say not.
+    const extrahosts = (await this.connection.isPodman()) ? JSON.stringify(hosts) : (hosts as unknown as string);
     const archive = packContext({ ...plan.context, given });
     const request = { t: plan.tag, dockerfile: SENT_DOCKERFILE, forcerm: true, extrahosts };
     const progress = await this.#follow(recipe.name, options, (docker, abortSignal) =>
