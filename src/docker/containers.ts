@@ -121,27 +121,34 @@ export class Containers {
 
   /** One bridge for all samples, on which no container can reach another. One for each would be slow and run out. */
   #ownNetwork(): Promise<string> {
+    this.#network ??= this.#createNetwork().catch((error) => {
+      this.#network = undefined;
+      throw error;
+    });
+    return this.#network;
+  }
+
+  async #createNetwork(): Promise<string> {
     const Name = `proctor-${this.#owner}`;
     const create = (Options: Record<string, string>): Promise<unknown> =>
       this.connection.call("make a network", (docker) =>
         docker.createNetwork({ Name, Driver: "bridge", Options, Labels: this.#labels("network") }),
       );
-    this.#network ??= create({ "com.docker.network.bridge.enable_icc": "false" })
-      .catch((error) => {
-        if (!/icc|inter-container|bridge-nf/i.test(messageOf(error))) throw error;
-        this.options.onWarning?.(
-          "This engine cannot keep containers of one network apart, so samples can reach each other's services. --network none prevents that.",
-        );
-        return create({});
-      })
-      .then(
-        () => Name,
-        (error) => {
-          this.#network = undefined;
-          throw error;
-        },
-      );
-    return this.#network;
+    try {
+      // Podman takes the option and ignores it.
+      const [, isPodman] = await Promise.all([
+        create({ "com.docker.network.bridge.enable_icc": "false" }),
+        this.connection.isPodman(),
+      ]);
+      if (!isPodman) return Name;
+    } catch (error) {
+      if (!/icc|inter-container|bridge-nf/i.test(messageOf(error))) throw error;
+      await create({});
+    }
+    this.options.onWarning?.(
+      "This engine cannot keep the containers of one network apart, so samples can reach each other's servers. --network none prevents that.",
+    );
+    return Name;
   }
 
   #labels(kind: string): Record<string, string> {

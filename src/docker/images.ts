@@ -137,15 +137,18 @@ export class DockerImages implements Images {
     const image = progress.error ? undefined : await this.#find(plan.tag);
     if (image) return image;
     const { step, error = "the engine ended it early" } = progress;
-    throw new ProctorError(`the build of ${recipe.name} failed${step ? ` at "${step.slice(0, 200)}"` : ""}: ${error}`, {
-      file: recipe.dir && join(recipe.dir, "Dockerfile"),
-      line: step === undefined ? undefined : lineOfInstruction(plan.dockerfile, step),
-      output: lastLines(plainText(progress.output).trimStart()),
-      fix: /requires BuildKit/.test(error)
-        ? "Proctor uses the classic builder, which every engine has. Write this step without BuildKit's syntax."
-        : undefined,
-      exitCode: EXIT.unscored,
-    });
+    throw new ProctorError(
+      `the build of ${recipe.name} failed${step ? ` at "${step.slice(0, 200)}"` : ""}: ${error.trim()}`,
+      {
+        file: recipe.dir && join(recipe.dir, "Dockerfile"),
+        line: step === undefined ? undefined : lineOfInstruction(plan.dockerfile, step),
+        output: lastLines(plainText(progress.output).trimStart()),
+        fix: /requires BuildKit/.test(error)
+          ? "Proctor uses the classic builder, which every engine has. Write this step without BuildKit's syntax."
+          : undefined,
+        exitCode: EXIT.unscored,
+      },
+    );
   }
 
   async #pull(ref: string, options: Required<BuildOptions>): Promise<Image> {
