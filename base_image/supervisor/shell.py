@@ -71,7 +71,7 @@ class Shell:
         script, self.script = os.pipe()
         self.statuses, statuses = os.pipe()
         self.command: Command | None = None
-        self.heard, self.alive = b"", True
+        self.heard, self.preamble, self.alive = b"", b"", True
         env = {} if state else {"TERM": "dumb", **os.environ}
         argv = ["bash", "--noprofile", "--norc", "-s"]
         try:
@@ -91,7 +91,8 @@ class Shell:
         command = self.command = Command(request, keep)
         command.cancel_timer = loop.after(timeout, self._interrupt)
         request.on_cancel = self._interrupt
-        self._tell(command.lines())
+        self._tell(self.preamble + command.lines())
+        self.preamble = b""
 
     def _tell(self, lines: bytes) -> None:
         try:
@@ -128,6 +129,8 @@ class Shell:
             return
         if command.timed_out:
             processes.kill_offspring(self.pid, command.earlier)
+            # Otherwise bash would report the killed jobs in the next command's output.
+            self.preamble = b"builtin jobs >/dev/null\n"
         command.finish(code)
 
     def _ended(self, code: int) -> None:
