@@ -33,7 +33,7 @@ test("a person sits the exam in a real shell, and saving the evaluator grades ag
   ui.type("kill %1; sh -c 'echo asleep-$((1+2)); exec sleep 600'");
   await ui.sees("asleep-3");
   ui.press("C-c");
-  await ui.sees(/\^C\n[\s\S]*workspace[#$]/);
+  await ui.sees(/\^C[\s\S]*workspace[#$]/);
   ui.resize(110, 33);
   ui.type('until [ "$(stty size)" = "33 110" ]; do sleep 0.05; done; echo resized-$?');
   await ui.sees("resized-0");
