@@ -25,7 +25,7 @@ __proctor_save() {{
   {{ builtin shopt -p; builtin declare -p; builtin declare -f; builtin alias -p; builtin umask -p
     builtin printf 'builtin cd -- %q\\n' "$PWD"; }} >|{FOLDER}/state
 }} 2>/dev/null
-__proctor_done() {{ __proctor_save; builtin printf '%s %s\\n' "$2" "$1"; builtin return "$1"; }}
+__proctor_done() {{ builtin printf '%s %s\\n' "$2" "$1"; __proctor_save; builtin return "$1"; }}
 builtin trap '{{ __proctor_save; }} 2>/dev/null' EXIT
 builtin trap 'case ${{#BASH_SOURCE[@]}} in 0) ;; 1) return {TIMED_OUT} ;; *) exit {TIMED_OUT} ;; esac' USR1
 builtin shopt -s expand_aliases

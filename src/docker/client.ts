@@ -4,6 +4,7 @@ import http from "node:http";
 import https from "node:https";
 import { join } from "node:path";
 import { Duplex } from "node:stream";
+import { inspect } from "node:util";
 import Docker from "dockerode";
 import { ProctorError } from "../core/errors.js";
 import type { Endpoint } from "./endpoints.js";
@@ -11,6 +12,8 @@ import type { Endpoint } from "./endpoints.js";
 /** A dockerode client for an endpoint. It names no API version: engines old and new share none. */
 export function createClient(endpoint: Endpoint): Docker {
   const options = transportOf(endpoint);
+  // For a debug line that it never prints, dockerode inspects each request to any depth, and with it every open socket.
+  Object.assign(options.agent, { [inspect.custom]: () => "agent" });
   // dockerode mixes DOCKER_HOST into whatever it is given, by other rules than the CLI's, and throws on some.
   const { DOCKER_HOST } = process.env;
   delete process.env.DOCKER_HOST;

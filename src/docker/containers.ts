@@ -3,14 +3,17 @@ import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
 import type Docker from "dockerode";
 import { messageOf, ProctorError } from "../core/errors.js";
+import { within } from "../core/waiting.js";
 import type { Connection } from "./connection.js";
 import { LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { startReaper } from "./reaper.js";
-import { removeContainer, sweep } from "./sweep.js";
+import { awaitRemoval, removeContainer, sweep } from "./sweep.js";
 import type { ContainerLimits } from "./types.js";
 
 const DEFAULT_LIMITS: ContainerLimits = { memory: 4 * 1024 ** 3, cpus: 2, pids: 1024 };
+
+const SELF_REMOVAL_MS = 2000;
 
 export interface ContainerSpec {
   kind: "sandbox" | "service";
@@ -51,6 +54,12 @@ export class Containers {
 
   remove(id: string): Promise<void> {
     return this.#tracked(removeContainer(this.connection, id));
+  }
+
+  /** For a sandbox whose input has closed. It ends by itself, which costs the engine less than a kill. */
+  removeOnceEnded(id: string): Promise<void> {
+    const ended = within(SELF_REMOVAL_MS, awaitRemoval(this.connection, id), Error);
+    return this.#tracked(ended.catch(() => removeContainer(this.connection, id)));
   }
 
   async close(): Promise<void> {

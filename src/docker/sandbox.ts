@@ -184,7 +184,7 @@ export class DockerSandbox implements SupervisedSandbox {
 
   async #close(): Promise<void> {
     this.#lose(new ProctorError("the sandbox is closed"));
-    await Promise.all([this.containers.remove(this.id), ...[...this.#forwards].map((open) => open.close())]);
+    await Promise.all([this.containers.removeOnceEnded(this.id), ...[...this.#forwards].map((open) => open.close())]);
   }
 
   #lose(reason: unknown): void {

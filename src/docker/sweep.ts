@@ -4,8 +4,15 @@ export async function removeContainer(connection: Connection, id: string): Promi
   const container = connection.docker.getContainer(id);
   const remove = (): Promise<boolean> => container.remove({ force: true, v: true }).then(() => true);
   // 409: the engine has begun to remove it by itself.
-  if (await connection.call("remove a container", remove, [404, 409])) return;
-  await connection.call("remove a container", () => container.wait({ condition: "removed" }), [404]);
+  if (!(await connection.call("remove a container", remove, [404, 409]))) await awaitRemoval(connection, id);
+}
+
+export async function awaitRemoval(connection: Connection, id: string): Promise<void> {
+  await connection.call(
+    "remove a container",
+    (docker) => docker.getContainer(id).wait({ condition: "removed" }),
+    [404],
+  );
 }
 
 export async function removeNetwork(connection: Connection, id: string): Promise<void> {
