@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { evaluatorOf, folderWith, taskFiles } from "../support/folders.js";
 import { HOSTNAME, sharedContainer } from "./container.js";
 
@@ -14,13 +14,15 @@ const files = taskFiles("task", {
   "evaluator.py": evaluatorOf('return "the wiki" in trajectory'),
 });
 
-// As `docker build` would: with the evaluator, and with nothing of the company's hostname.
+// As `docker build` would: with the evaluator.
 const { bash, value } = sharedContainer({
   image: (images) => images.build({ name: "by-hand", dir: join(folderWith(files), "task") }),
-  hostnames: [],
 });
 
 describe("a task image, used with another framework", { shuffle: false }, () => {
+  // Proctor maps it in every container, and another framework would not.
+  beforeAll(() => bash(`hosts=$(grep -vF ${HOSTNAME} /etc/hosts); echo "$hosts" > /etc/hosts`));
+
   test("has its instruction and hooks, and neither rubric, solution nor Proctor's own parts", async () => {
     const listed = async (folder) => (await bash(`ls -A ${folder}`)).output.split("\n").filter(Boolean).sort();
     const ours = ["__pycache__", "common.py", "config.py", "eval.py", "init.sh", "proctor_helpers", "scoring.py"];
