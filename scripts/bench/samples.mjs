@@ -27,20 +27,29 @@ async function builtTask(path, changes) {
 
 export async function wholeSamples() {
   const { dir, dockerRun } = await builtTask("plain/task");
-  const rows = [];
-  for (const [width, target] of [
-    [1, 1.1],
-    [4, 1.25],
-  ]) {
-    const samples = (agent) => () =>
-      timed(() => proctor("run", dir, "--ci", "--agent", agent, "--trials", `${SAMPLES}`, "--concurrency", `${width}`));
+  const samples =
+    (width, ...flags) =>
+    () =>
+      timed(() => proctor("run", dir, "--ci", "--trials", `${SAMPLES}`, "--concurrency", `${width}`, ...flags));
+  // The second row of each pair has no target. It shows what the first does not.
+  const pair = async (width, target, what, ...flags) => {
     const loop = () => timed(() => inParallel(Array(SAMPLES).fill(), width, dockerRun));
-    const [baselineValue, nop, oracle] = await inTurns(3, loop, samples("nop"), samples("oracle"));
+    const [baselineValue, value, other] = await inTurns(
+      3,
+      loop,
+      samples(width, "--agent", "nop"),
+      samples(width, ...flags),
+    );
     const row = { baseline: `${SAMPLES} × docker run --rm, ${width} at a time`, baselineValue, unit: "ms" };
-    rows.push({ ...row, what: `${SAMPLES} nop samples, ${width} at a time`, value: nop, target });
-    rows.push({ ...row, what: "the same with one command each, so graded in a second container", value: oracle });
-  }
-  return rows;
+    return [
+      { ...row, what: `${SAMPLES} nop samples, ${width} at a time`, value, target },
+      { ...row, what, value: other },
+    ];
+  };
+  return [
+    ...(await pair(1, 1.1, "the same with one command each, so graded in a second container", "--agent", "oracle")),
+    ...(await pair(4, 1.25, "the same with --network none", "--agent", "nop", "--network", "none")),
+  ];
 }
 
 export async function oneCommand() {
@@ -52,10 +61,12 @@ export async function oneCommand() {
       .exec({ Cmd: ["/bin/true"], AttachStdout: true, AttachStderr: true });
     await once((await exec.start({})).resume(), "end");
   };
+  // In rows of 21, since the engine goes on tidying after an exec has answered, which would slow whatever came next.
+  const inARow = (work) => async () => (await inTurns(21, () => timed(work)))[0];
   const [baselineValue, value] = await inTurns(
-    101,
-    () => timed(throughApi),
-    () => timed(() => sandbox.run("/bin/true")),
+    7,
+    inARow(throughApi),
+    inARow(() => sandbox.run("/bin/true")),
   ).finally(() => sandbox.close());
   return [
     {
