@@ -55,7 +55,7 @@ def resume(request: Request) -> None:
 
 
 def _find(roots: list[str], since: int, limit: int) -> list[Change] | None:
-    """Parents come before their children. None if it adds up to more than `limit` bytes."""
+    """Parents come before their children. None if the agent's part adds up to more than `limit` bytes."""
     mounts = [line.split()[1:3] for line in os.fsdecode(files.content_of("/proc/self/mounts")).splitlines()]
     # An overlay copies up all folders above a changed file, so an untouched folder hides no change but in a mount.
     prunes = ["/", "overlay"] in mounts
@@ -71,7 +71,8 @@ def _find(roots: list[str], since: int, limit: int) -> list[Change] | None:
         changed = status.st_ctime_ns >= since
         if changed:
             found.append((path, status))
-            limit -= COST_OF_AN_ENTRY + status.st_size
+            by_init = since and status.st_ctime_ns < hiding.hidden_at
+            limit -= 0 if by_init else COST_OF_AN_ENTRY + status.st_size
             if limit < 0:
                 return None
         if not stat.S_ISDIR(status.st_mode):

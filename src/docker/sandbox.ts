@@ -56,6 +56,7 @@ export class DockerSandbox implements SupervisedSandbox {
       Entrypoint: supervisorCommand(),
       Cmd: [],
       User: "0:0",
+      WorkingDir: options.cwd,
       Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
       Healthcheck: { Test: ["NONE"] },
       // With these the supervisor's input ends when Proctor does, however it does.

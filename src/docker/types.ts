@@ -97,6 +97,8 @@ export interface SandboxOptions {
   network?: "internet" | "none";
   limits?: ContainerLimits;
   env?: Record<string, string>;
+  /** Where commands start. Default: the image's WORKDIR. */
+  cwd?: string;
   signal?: AbortSignal;
 }
 

@@ -72,6 +72,7 @@ export class Supplies {
       image: image.ref,
       hostnames: hostnamesOf(task, this.settings),
       env: { SERVER_HOSTNAME: task.suite.hostname },
+      cwd: "/workspace",
       limits: { memory, cpus, pids },
       network,
       signal: this.#closed.signal,

@@ -17,7 +17,7 @@ describe("a suite", () => {
       ...taskFiles("hooks é", {
         "task.md": null,
         "Task.md": windows("Write done.\n"),
-        Dockerfile: windows("FROM proctor-base\nCOPY . /copied/\nRUN bash /copied/nested/build.sh\n"),
+        Dockerfile: windows("FROM proctor-base\nCOPY . /copied/\nRUN bash /copied/nested/build.sh\nWORKDIR /utils\n"),
         "nested/build.sh": windows("set -e\ntouch /built\n"),
         ".dockerignore": windows("private\n*.log\n!keep.log\n"),
         "private/notes": "x",
@@ -30,7 +30,7 @@ describe("a suite", () => {
         "post_init.sh": "printf 'd ' >> /utils/order; sleep 600 &\n",
         "post_init.py": note("e"),
         "solution.sh": windows(
-          "ls -A /copied /built /utils /npc; wc -c < /copied/evaluator.py; cat /instruction/task.md\n",
+          "pwd; ls -A /copied /built /utils /npc; wc -c < /copied/evaluator.py; cat /instruction/task.md\n",
         ),
         "evaluator.py": evaluatorOf('return open("/utils/order").read() == "a b c d e "'),
       }),
@@ -51,6 +51,7 @@ describe("a suite", () => {
   test("builds from clean files, without what .dockerignore names or the agent must not see", () => {
     const [{ output }] = eventsOf("hooks é", "command-finished");
     expect(output).toMatch(/'\/utils': No such file.*\n.*'\/npc': No such file.*\n\/built\n/);
+    expect(output).toMatch(/^\/workspace\n/);
     expect(output).toMatch(/keep\.log\n[\s\S]*\n0\nWrite done\.\n$/);
     expect(output).not.toMatch(/private|a\.log|checkpoints|solution|\.bak|\.proctor/);
   });
