@@ -46,6 +46,8 @@ interface Job {
 
 /** Schedules every sample of a plan, and publishes one stream of events. */
 export class Runner {
+  /** As `performance.now()` gave it. */
+  cancelledAt: number | undefined;
   readonly #records: SampleRecord[];
   readonly #scheduler: Scheduler<Job>;
   readonly #running = new Map<string, AbortController>();
@@ -63,6 +65,8 @@ export class Runner {
 
   async run(): Promise<RunOutcome> {
     const stopListening = onAbort(this.plan.signal, () => this.cancel());
+    // Otherwise Node exits, as if all were well, when every sample waits on a promise that nothing will settle.
+    const keepAlive = setInterval(() => {}, 60_000);
     try {
       this.#enqueue();
       await this.#drain();
@@ -73,12 +77,14 @@ export class Runner {
     }
     await Promise.all(this.plan.tasks.map(({ task }) => this.#release(task)));
     stopListening();
+    clearInterval(keepAlive);
     const error = this.#ending === "stopped" ? describeError(this.#error) : undefined;
     this.#publish({ type: "run-finished", time: Date.now(), ending: this.#ending, error });
     return { ending: this.#ending, error: this.#error, records: this.#records };
   }
 
   cancel(): void {
+    this.cancelledAt ??= performance.now();
     this.#end("cancelled", "cancelled");
   }
 

@@ -16,8 +16,8 @@ import { digestsOf, loadTargets, type Target } from "./targets.js";
 import type { ActiveRun, RunOptions, RunResult } from "./types.js";
 import type { Venue, VenueContext } from "./venue.js";
 
-/** After a cancel, whatever is not removed by then is left to the reaper. */
-const HURRIED_CLOSE_MS = 3000;
+/** Whatever is not removed this long after a cancel is left to the reaper. */
+const CANCEL_MS = 4400;
 
 /** Runs tasks against agents, and stores the run. Wrong usage rejects; a fault during the run is the result's `error`. */
 export async function run(options: RunOptions): Promise<RunResult> {
@@ -92,7 +92,8 @@ function launch(
     const outcome = await running;
     folder?.close();
     const closing = venue.close().catch(() => {});
-    await (outcome.ending === "cancelled" ? within(HURRIED_CLOSE_MS, closing, Error).catch(() => {}) : closing);
+    const left = (runner.cancelledAt ?? Number.POSITIVE_INFINITY) + CANCEL_MS - performance.now();
+    await within(Math.max(0, left), closing, Error).catch(() => {});
     return { ...outcome, folder: folder?.dir, exitCode: exitCodeOf(outcome, targets) };
   };
   return {

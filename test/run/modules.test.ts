@@ -17,7 +17,7 @@ const FILES = {
   "agent.mjs":
     "export default { name: 'doubler', async respond(history) { return String(2 * history.at(-1).content); } };",
   "stuck.mjs":
-    "export default { name: 'stuck', respond() { console.error('WAITING'); setInterval(() => {}, 1000); return new Promise(() => {}); } };",
+    "export default { name: 'stuck', respond() { console.error('WAITING'); return new Promise(() => {}); } };",
   "broken.mjs": "export default {\n  name: 'x',\n  oops oops\n};",
   "no-task.mjs": "export default { name: 'x', getIndices: () => [] };",
   "twice.mjs": `export default { name: "x", ${METHODS} getIndices: () => [1, 1] };`,
@@ -82,6 +82,15 @@ test.each([
   expect(stderr).toMatch(message);
   expect(stderr).not.toMatch(/^\s+at /m);
   expect(code).toBe(expected);
+});
+
+test("a promise that a sample leaves to fail is a warning, and the run goes on", async () => {
+  const cwd = folderWith({
+    "stray.mjs": `export default { name: "x", ${METHODS} async startSample() { Promise.reject(new Error("stray")); } };`,
+  });
+  const { code, stdout, stderr } = await proctor(["run", "stray.mjs", "--agent", "nop"], { cwd });
+  expect({ code, stdout }).toEqual({ code: 0, stdout: expect.stringContaining("2 of 2") });
+  expect(stderr).toContain("warning: a promise that nothing waited for failed: stray\n");
 });
 
 test("shards share the samples out, and their reports merge", async () => {

@@ -1,4 +1,6 @@
-import { EXIT, ProctorError } from "../../core/errors.js";
+import { setFlagsFromString } from "node:v8";
+import { describeError, EXIT, ProctorError } from "../../core/errors.js";
+import { redact } from "../../core/secrets.js";
 import { plainText } from "../../core/terminal-text.js";
 import { minScoreOf, shortfalls } from "../../results/gate.js";
 import { type RunFlags, runOptionsFrom } from "../../run/command-options.js";
@@ -29,10 +31,16 @@ async function headless(options: RunOptions, { verbose = false, pauseOnFailure }
     throw new ProctorError("--pause-on-failure needs a terminal", { fix: "Run it in one, without --ci." });
   }
   const signal = interruption(() => console.error("Cancelling. Press Ctrl-C again to exit at once."));
+  // One sample of a user's Task must not end the run for all.
+  process.on("unhandledRejection", (error) => {
+    console.error(plainText(redact(describeError(error, "warning: a promise that nothing waited for failed: "))));
+  });
   const [{ run }, { headlessPrinter }] = await Promise.all([
     import("../../run/start-run.js"),
     import("../headless.js"),
   ]);
+  // By default the heap may grow to four times what is in use, which for a long run is mostly garbage.
+  setFlagsFromString("--heap-growing-percent=50");
   return run({ ...options, signal, onEvent: headlessPrinter({ verbose }) });
 }
 
