@@ -11,6 +11,7 @@ import { createRunFolder, type NewManifest, type RunFolder, reopenRunFolder } fr
 import { resolveSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
 import { localVenue } from "./local-venue.js";
+import { checkOptionNames } from "./option-names.js";
 import { assertResumable, freshRequest, optionsToStore, type Request, resumedRequest } from "./stored-options.js";
 import { digestsOf, loadTargets, type Target } from "./targets.js";
 import type { ActiveRun, RunOptions, RunResult } from "./types.js";
@@ -21,6 +22,7 @@ const CANCEL_MS = 4400;
 
 /** Runs tasks against agents, and stores the run. Wrong usage rejects; a fault during the run is the result's `error`. */
 export async function run(options: RunOptions): Promise<RunResult> {
+  checkOptionNames(options);
   return (await startRun(options)).done;
 }
 

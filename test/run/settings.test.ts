@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { run } from "../../src/index.js";
 import { resolveSettings } from "../../src/settings/resolve.js";
 import { SETTING_ROWS } from "../../src/settings/table.js";
 
@@ -34,6 +35,14 @@ test.each([
   [{}, { PROCTOR_MEMORY: "lots" }, 'PROCTOR_MEMORY cannot be "lots"'],
 ])("a wrong value is refused by its name", (flags, env, message) => {
   expect(() => resolveSettings(flags, {}, env)).toThrow(message);
+});
+
+test.each([
+  [{ max_cost: 1 }, 'run has no option "max_cost"', 'Did you mean "maxCost"?'],
+  [{ agents: "nop" }, 'the option "agents" of run is not an array', "brackets"],
+])("the library refuses %o instead of running without it", async (mistake, message, fix) => {
+  const refused = run({ tasks: ["docs/examples/dialogue.mjs"], agents: ["nop"], out: false, ...mistake });
+  await expect(refused).rejects.toMatchObject({ message, details: { fix: expect.stringContaining(fix) } });
 });
 
 test("the reference page has every setting with its key and its default", () => {

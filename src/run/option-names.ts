@@ -1,0 +1,34 @@
+import { ProctorError } from "../core/errors.js";
+import { SETTINGS, type SettingName } from "../settings/table.js";
+import { didYouMean } from "../suite/suggest.js";
+import type { RunOptions } from "./types.js";
+
+/** A record, so that the compiler keeps it complete. */
+const OWN_OPTIONS: Record<Exclude<keyof RunOptions, SettingName>, "list" | "other"> = {
+  tasks: "list",
+  agents: "list",
+  only: "list",
+  out: "other",
+  resume: "other",
+  allowChanges: "other",
+  shard: "other",
+  queue: "other",
+  onEvent: "other",
+  onFailure: "other",
+  signal: "other",
+};
+
+/** Plain JavaScript has no compiler to catch `max_cost`, and a run without the limit would look like any other. */
+export function checkOptionNames(options: RunOptions): void {
+  const known = [...Object.keys(OWN_OPTIONS), ...Object.keys(SETTINGS)];
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue;
+    if (!known.includes(name)) {
+      const fix = `Leave it out; docs/library.md lists the options.${didYouMean(name, known)}`;
+      throw new ProctorError(`run has no option "${name}"`, { fix });
+    }
+    if (Reflect.get(OWN_OPTIONS, name) === "list" && !Array.isArray(value)) {
+      throw new ProctorError(`the option "${name}" of run is not an array`, { fix: "Put its value in brackets." });
+    }
+  }
+}
