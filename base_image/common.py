@@ -42,7 +42,7 @@ def grader(check: Callable[..., Any]) -> Callable[..., Any]:
     def guarded(*arguments: Any, **keywords: Any) -> Any:
         try:
             outcome = check(*arguments, **keywords)
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # A script that a check imports may call sys.exit.
             print(f"{guarded.__name__} failed: {type(error).__name__}: {error}", file=sys.stderr)
             return False
         return False if outcome is None else outcome

@@ -46,8 +46,11 @@ class Watcher:
             self.depth += 1
             try:
                 return function(*given, **named)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 check.error = check.error or describe(error)
+                if isinstance(error, SystemExit):
+                    # Another image's @grader would let it through, and one check would cost every checkpoint.
+                    raise RuntimeError(f"sys.exit({error.code!r}) was called") from error
                 raise
             finally:
                 self.depth -= 1

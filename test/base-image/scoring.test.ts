@@ -55,6 +55,7 @@ describe("common", () => {
   test("@grader turns an exception or None into False, and passes on anything else", async () => {
     const outcomes = "grader(lambda: 1 / 0)(), grader(lambda: None)(), grader(lambda a, b: a + b)(1, b=2)";
     expect(await value(`${outcomes}, grader(len).__name__`)).toEqual([false, false, 3, "len"]);
+    expect(await value("grader(__import__('sys').exit)(0)")).toBe(false);
   });
 
   test("importing it loads no slow module", async () => {

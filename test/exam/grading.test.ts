@@ -55,6 +55,11 @@ const SUITE = {
     "sys.path.insert(0, '/workspace')\nimport tool\nreturn True",
   ),
   ...task(
+    "sys-exit-in-a-check",
+    "echo 'import sys; sys.exit(0)' > tool.py",
+    "sys.path.insert(0, '/workspace')\nimport tool\nreturn True",
+  ),
+  ...task(
     "trajectory",
     String.raw`printf 'saw "quoted" \\ é <b>\n'`,
     String.raw`return 'saw "quoted" \\ é <b>\n' in trajectory and "printf" in trajectory and "Write the word" not in trajectory`,
@@ -123,6 +128,12 @@ describe("grading", () => {
         { title: "Finished", result: 3, total: 3, error: null },
       ],
     });
+  });
+
+  test("fails only the check in which the agent's script calls sys.exit", () => {
+    const { result } = run.of("sys-exit-in-a-check");
+    expect(result.checkpoints).toMatchObject([{ result: 0, error: expect.stringContaining("SystemExit: 0") }]);
+    expect(result.wrecked).toBeFalsy();
   });
 
   test("finds an error's checkpoint when all checks run before any checkpoint is made", () => {
