@@ -2,11 +2,12 @@ import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
 import type Docker from "dockerode";
-import { messageOf, ProctorError } from "../core/errors.js";
+import { ProctorError } from "../core/errors.js";
 import { within } from "../core/waiting.js";
 import type { Connection } from "./connection.js";
 import { LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
+import { isolatingBridge } from "./network.js";
 import { startReaper } from "./reaper.js";
 import { awaitRemoval, removeContainer, sweep } from "./sweep.js";
 import type { ContainerLimits } from "./types.js";
@@ -110,7 +111,7 @@ export class Containers {
 
   async #hostConfig({ network, hostnames = [], limits = DEFAULT_LIMITS }: ContainerSpec): Promise<Docker.HostConfig> {
     this.#info ??= this.connection.call("describe itself", (docker) => docker.info());
-    const [info, mode] = await Promise.all([this.#info, network === "internet" ? this.#ownNetwork() : network]);
+    const [info, mode] = await Promise.all([this.#info, network === "internet" ? this.#bridge() : network]);
     return {
       AutoRemove: true,
       // Otherwise the engine writes the whole stream to disk.
@@ -128,36 +129,16 @@ export class Containers {
     };
   }
 
-  /** One bridge for all samples, on which no container can reach another. One for each would be slow and run out. */
-  #ownNetwork(): Promise<string> {
-    this.#network ??= this.#createNetwork().catch((error) => {
+  #bridge(): Promise<string> {
+    this.#network ??= isolatingBridge(this.connection, {
+      name: `proctor-${this.#owner}`,
+      labels: this.#labels("network"),
+      onWarning: this.options.onWarning,
+    }).catch((error) => {
       this.#network = undefined;
       throw error;
     });
     return this.#network;
-  }
-
-  async #createNetwork(): Promise<string> {
-    const Name = `proctor-${this.#owner}`;
-    const create = (Options: Record<string, string>): Promise<unknown> =>
-      this.connection.call("make a network", (docker) =>
-        docker.createNetwork({ Name, Driver: "bridge", Options, Labels: this.#labels("network") }),
-      );
-    try {
-      // Podman takes the option and ignores it.
-      const [, isPodman] = await Promise.all([
-        create({ "com.docker.network.bridge.enable_icc": "false" }),
-        this.connection.isPodman(),
-      ]);
-      if (!isPodman) return Name;
-    } catch (error) {
-      if (!/icc|inter-container|bridge-nf/i.test(messageOf(error))) throw error;
-      await create({});
-    }
-    this.options.onWarning?.(
-      "This engine cannot keep the containers of one network apart, so samples can reach each other's servers. --network none prevents that.",
-    );
-    return Name;
   }
 
   #labels(kind: string): Record<string, string> {

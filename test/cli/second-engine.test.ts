@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Connection } from "../../src/docker/connection.js";
+import { engineOn } from "../../src/docker/engine.js";
 import { proctor, reportOf, startProctor } from "../support/cli.js";
 import { CAN_START_ENGINE, eventually, objectsLabelled, privateEngine } from "../support/engine.js";
 import { folderWith, taskFiles } from "../support/folders.js";
@@ -26,7 +27,7 @@ describe.runIf(CAN_START_ENGINE)("on an engine of its own", () => {
   const inFolder = (cwd) => ({ cwd, env: engine.env });
 
   beforeAll(async () => {
-    engine = privateEngine();
+    engine = privateEngine({ icc: false });
     await engine.up();
   }, 400_000);
   afterAll(() => engine?.remove());
@@ -57,6 +58,19 @@ describe.runIf(CAN_START_ENGINE)("on an engine of its own", () => {
     const images = await docker.listImages({ filters: { label: ["proctor.name=proctor-base"] } });
     expect(images).toHaveLength(1);
     expect((await docker.listVolumes()).Volumes ?? []).toEqual([]);
+  });
+
+  test("a default bridge that keeps containers apart is used as it is", async () => {
+    const own = engineOn(await Connection.open(engine.env));
+    onTestFinished(() => own.close());
+    const { ref: image } = await own.images.ensure("proctor-base");
+    const [one, other] = await Promise.all([own.openSandbox({ image }), own.openSandbox({ image })]);
+    expect(await objectsLabelled("proctor=network", engine.env)).toEqual([]);
+    await one.run("python3 -m http.server 8150 &");
+    const [address] = (await one.run("hostname -I")).output.split(" ");
+    const reaches = async (from) => (await from.run(`curl -s --connect-timeout 1 ${address}:8150`)).exitCode === 0;
+    await eventually(async () => expect(await reaches(one)).toBe(true));
+    expect(await reaches(other)).toBe(false);
   });
 
   test("a run across two workers, one of them killed midway, scores as a local run does", async () => {
