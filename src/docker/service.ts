@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import type { Duplex, Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
+import { lastLines } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { after, onAbort, unlessAborted } from "../core/waiting.js";
 import { packFiles } from "./archive.js";
@@ -10,22 +11,34 @@ import { outputReader } from "./frames.js";
 import type { ServiceContainer, ServiceOptions } from "./types.js";
 
 const KEPT_CHARACTERS = 64 * 1024;
+const ERROR_LINES = 5;
 
-/** Keeps the end of a container's output. */
-function collect(stream: Readable, onOutput?: (text: string) => void): () => string {
+/** Keeps the end of a text that comes in pieces. */
+function tail(onText?: (text: string) => void): { add(data: Buffer): void; text(): string } {
   let text = "";
-  const onText = (more: string): void => {
+  const add = textListener((more) => {
     text += more;
     if (text.length > 2 * KEPT_CHARACTERS) text = text.slice(-KEPT_CHARACTERS);
-    onOutput?.(more);
-  };
-  stream.on("data", outputReader(textListener(onText))).on("end", () => stream.destroy());
-  return () => text.slice(-KEPT_CHARACTERS);
+    onText?.(more);
+  });
+  return { add, text: () => text.slice(-KEPT_CHARACTERS) };
+}
+
+/** Keeps the end of a container's output, and of its standard error alone. */
+function collect(stream: Readable, onOutput?: (text: string) => void): { all(): string; errors(): string } {
+  const [all, errors] = [tail(onOutput), tail()];
+  const read = outputReader((data, isError) => {
+    all.add(data);
+    if (isError) errors.add(data);
+  });
+  stream.on("data", read).on("end", () => stream.destroy());
+  return { all: all.text, errors: errors.text };
 }
 
 export class DockerService implements ServiceContainer {
   readonly stopped: Promise<void>;
   readonly logs: () => string;
+  readonly #errors: () => string;
   #closing: Promise<void> | undefined;
 
   private constructor(
@@ -34,7 +47,9 @@ export class DockerService implements ServiceContainer {
     private readonly containers: Containers,
     onOutput: ServiceOptions["onOutput"],
   ) {
-    this.logs = collect(stream, onOutput);
+    const output = collect(stream, onOutput);
+    this.logs = output.all;
+    this.#errors = output.errors;
     const stopListening = onAbort(containers.connection.lost, () => stream.destroy());
     this.stopped = new Promise<void>((resolve) =>
       stream.destroyed ? resolve() : stream.on("close", () => resolve()),
@@ -72,6 +87,13 @@ export class DockerService implements ServiceContainer {
     return !this.stream.destroyed;
   }
 
+  lastWords(): string {
+    const last = lastLines(this.logs());
+    // The engine relays the two streams in any order, so a dying complaint may come before output that it followed.
+    const complaint = lastLines(this.#errors(), ERROR_LINES);
+    return last.includes(lastLines(complaint, 1)) ? last : `${complaint}\n[...]\n${last}`;
+  }
+
   async exec(
     argv: string[],
     { timeoutMs = 30_000, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
@@ -101,7 +123,7 @@ export class DockerService implements ServiceContainer {
         if (exitCode !== null) break;
         await sleep(10, undefined, { signal });
       }
-      return { output: output(), exitCode: exitCode ?? 124, timedOut, cutBytes: 0, ms: Date.now() - startedAt };
+      return { output: output.all(), exitCode: exitCode ?? 124, timedOut, cutBytes: 0, ms: Date.now() - startedAt };
     } finally {
       clearTimeout(timer);
       stream.destroy();

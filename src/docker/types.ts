@@ -127,6 +127,8 @@ export interface ServiceContainer {
   readonly running: boolean;
   /** The last 64 KiB of its output. */
   logs(): string;
+  /** Its last lines, for a message. The end of its standard error is always among them. */
+  lastWords(): string;
   /** Through the engine, which takes about 80 ms. A time-out only stops the wait. */
   exec(argv: string[], options?: { timeoutMs?: number; signal?: AbortSignal }): Promise<CommandResult>;
   close(): Promise<void>;

@@ -1,4 +1,4 @@
-import { lastLines, ProctorError } from "../core/errors.js";
+import { ProctorError } from "../core/errors.js";
 import { onAbort, withAnySignal } from "../core/waiting.js";
 import type { ServiceContainer } from "../docker/types.js";
 import type { Settings } from "../settings/table.js";
@@ -130,6 +130,9 @@ class OwnService {
   }
 
   #error(what: string, fix?: string): ProctorError {
-    return new ProctorError(`the service "${this.definition.name}" ${what}`, { output: lastLines(this.logs()), fix });
+    return new ProctorError(`the service "${this.definition.name}" ${what}`, {
+      output: this.#container?.lastWords(),
+      fix,
+    });
   }
 }
