@@ -52,8 +52,9 @@ test("a program that overruns is stopped, and what it printed is kept", async ()
 });
 
 test("what it leaves behind is not waited for and is killed, even in another session", async () => {
-  const run = await submit("setsid sleep 1000 & (yes >&2 &); echo done", "timeout=1000");
-  expect(run).toMatchObject({ returncode: 0, stdout: "done\n" });
+  // Its standard error stays in the container: there may be more of it than a command's output can hold.
+  const littering = 'run_submission(["bash", "-c", "setsid sleep 1000 & (yes >&2 &); echo done"], timeout=1000)';
+  expect(await value(`(run := ${littering}).returncode, run.stdout`)).toEqual([0, "done\n"]);
   await expect.poll(livingProcessesOfNobody, { timeout: 30_000 }).toBe("");
 });
 
