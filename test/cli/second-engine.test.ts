@@ -27,7 +27,7 @@ describe.runIf(CAN_START_ENGINE)("on an engine of its own", () => {
   const inFolder = (cwd) => ({ cwd, env: engine.env });
 
   beforeAll(async () => {
-    engine = privateEngine({ icc: false });
+    engine = privateEngine();
     await engine.up();
   }, 400_000);
   afterAll(() => engine?.remove());
@@ -58,19 +58,6 @@ describe.runIf(CAN_START_ENGINE)("on an engine of its own", () => {
     const images = await docker.listImages({ filters: { label: ["proctor.name=proctor-base"] } });
     expect(images).toHaveLength(1);
     expect((await docker.listVolumes()).Volumes ?? []).toEqual([]);
-  });
-
-  test("a default bridge that keeps containers apart is used as it is", async () => {
-    const own = engineOn(await Connection.open(engine.env));
-    onTestFinished(() => own.close());
-    const { ref: image } = await own.images.ensure("proctor-base");
-    const [one, other] = await Promise.all([own.openSandbox({ image }), own.openSandbox({ image })]);
-    expect(await objectsLabelled("proctor=network", engine.env)).toEqual([]);
-    await one.run("python3 -m http.server 8150 &");
-    const [address] = (await one.run("hostname -I")).output.split(" ");
-    const reaches = async (from) => (await from.run(`curl -s --connect-timeout 1 ${address}:8150`)).exitCode === 0;
-    await eventually(async () => expect(await reaches(one)).toBe(true));
-    expect(await reaches(other)).toBe(false);
   });
 
   test("a run across two workers, one of them killed midway, scores as a local run does", async () => {
@@ -169,5 +156,22 @@ describe.runIf(CAN_START_ENGINE)("on an engine of its own", () => {
     expect(await tags()).not.toContain(stale);
     expect(await tags()).toEqual(expect.arrayContaining([current, "proctor-base:latest", "debian:trixie-slim"]));
     expect(await names()).toEqual(["/by-hand"]);
+  });
+
+  // Last, since it changes the engine: the tests above need one on which Proctor makes a network and must remove it.
+  test("a default bridge that keeps containers apart is used as it is", async () => {
+    await engine.down();
+    writeFileSync(join(engine.dir, "daemon.json"), JSON.stringify({ icc: false }));
+    await engine.up();
+    const own = engineOn(await Connection.open(engine.env));
+    onTestFinished(() => own.close());
+    const { ref: image } = await own.images.ensure("proctor-base");
+    const [one, other] = await Promise.all([own.openSandbox({ image }), own.openSandbox({ image })]);
+    expect(await objectsLabelled("proctor=network", engine.env)).toEqual([]);
+    await one.run("python3 -m http.server 8150 &");
+    const [address] = (await one.run("hostname -I")).output.split(" ");
+    const reaches = async (from) => (await from.run(`curl -s --connect-timeout 1 ${address}:8150`)).exitCode === 0;
+    await eventually(async () => expect(await reaches(one)).toBe(true));
+    expect(await reaches(other)).toBe(false);
   });
 });

@@ -1,5 +1,5 @@
 import { execFile, execFileSync } from "node:child_process";
-import { existsSync, mkdtempSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmdirSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { vi } from "vitest";
@@ -25,10 +25,9 @@ export const runLabel = (folder) => `proctor.run=${JSON.parse(readFileSync(join(
 export const CAN_START_ENGINE = process.getuid?.() === 0 && existsSync("/usr/bin/apt-get");
 
 /** An engine of the test's own, which it may stop, fill or clean. Its disk is a small one in memory. */
-export function privateEngine(settings = {}) {
+export function privateEngine() {
   const dir = mkdtempSync("/var/tmp/proctor-");
   execFileSync("mount", ["-t", "tmpfs", "-o", "size=2g", "proctor-test", dir]);
-  writeFileSync(join(dir, "daemon.json"), JSON.stringify(settings));
   const script = (command) =>
     promisify(execFile)(join(CHECKOUT, "scripts/engine"), [command], {
       env: { ...process.env, PROCTOR_ENGINE_DIR: dir },
