@@ -15,9 +15,9 @@ hidden_at = float("inf")
 hosts = b""
 
 
-def hide(request: Request) -> None:
+def hide(request: Request, folders: list[str]) -> None:
     global hidden_at, hosts
-    for folder in filter(os.path.lexists, HIDDEN):
+    for folder in filter(os.path.lexists, folders):
         kept.extend(entries.tree_of(folder))
         files.remove(folder)
     hosts = files.content_of("/etc/hosts")

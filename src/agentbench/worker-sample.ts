@@ -1,9 +1,10 @@
 import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import type { HistoryItem } from "../core/agent.js";
 import { EXIT, ProctorError } from "../core/errors.js";
-import { SAMPLE_STATUSES, type SampleIndex, type SampleResult, type Session } from "../core/task.js";
+import type { HistoryItem } from "../core/messages.js";
+import type { SampleResult, Session } from "../core/task.js";
+import { SAMPLE_STATUSES, type SampleIndex } from "../core/values.js";
 import { type WorkerClient, WorkerRefusal } from "./worker-client.js";
 
 const FULL_RETRY_MS = 500;

@@ -2,15 +2,19 @@ import { ProctorError } from "../core/errors.js";
 import { keepSecret } from "../core/secrets.js";
 import { isConfigured } from "../models/providers.js";
 import type { RelayServer } from "../models/relay-server.js";
+import type { AgentWorkspace } from "../sample/container-agent.js";
 import type { Settings } from "../settings/table.js";
 
 /** Linux starts no program with a variable over 128 KiB. */
 const LARGEST_VARIABLE_BYTES = 120 * 1024;
 
 /** What every command-line agent gets, whether it is run or replayed. */
-export function instructionInput(instruction: string): { env: Record<string, string>; stdin: string } {
+export function instructionInput({ instruction, task }: AgentWorkspace): {
+  env: Record<string, string>;
+  stdin: string;
+} {
   const fits = Buffer.byteLength(instruction) <= LARGEST_VARIABLE_BYTES;
-  const text = fits ? instruction : "Read /instruction/task.md and do what it says.";
+  const text = fits ? instruction : `Read ${task.instructionPath ?? "your standard input"} and do what it says.`;
   return { env: { PROCTOR_INSTRUCTION: text }, stdin: instruction };
 }
 

@@ -1,17 +1,17 @@
 import { lastLines, ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
-import type { SampleStatus } from "../core/task.js";
-import type { Seat, SeatedAgent } from "../exam/seat.js";
+import type { SampleStatus } from "../core/values.js";
 import { AgentRelay } from "../models/agent-relay.js";
 import { resolveModel } from "../models/model.js";
 import { requirePrice } from "../models/prices.js";
 import { keepProviderKeys } from "../models/providers.js";
+import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.js";
 import type { Settings } from "../settings/table.js";
 import { readText } from "../suite/text.js";
 import { instructionInput, passedVariables, relayVariables } from "./exec-environment.js";
 
 /** Any command-line agent, run in the task's container. */
-export function execAgent(command: string, settings: Settings): SeatedAgent {
+export function execAgent(command: string, settings: Settings): ContainerAgent {
   if (!command.trim()) throw new ProctorError("exec: needs a command", { fix: "Write --agent 'exec:COMMAND'." });
   keepProviderKeys();
   checkSettings(settings);
@@ -23,12 +23,12 @@ export function execAgent(command: string, settings: Settings): SeatedAgent {
     respond() {
       throw new ProctorError("an exec: agent works in a container, so it can sit only task folders", { fatal: true });
     },
-    async sit(seat) {
-      if (!settings.agentDirect) return sitRelayed(seat, command, passed, proven);
-      const { emit, budget } = seat.session;
+    async sit(workspace) {
+      if (!settings.agentDirect) return runRelayed(workspace, command, passed, proven);
+      const { emit, budget } = workspace.session;
       refuseUncounted(budget.limits.tokens ?? budget.limits.cost);
       emit({ type: "notice", level: "info", text: "With --agent-direct, steps, tokens and cost are not counted." });
-      return statusOfExit(seat, command, await runProgram(seat, command, passed));
+      return statusOfExit(workspace, command, await runProgram(workspace, command, passed));
     },
   };
 }
@@ -52,23 +52,28 @@ function refuseUncounted(limit: number | undefined): void {
   });
 }
 
-function runProgram(seat: Seat, command: string, variables: Record<string, string>, signal?: AbortSignal) {
-  const { env, stdin } = instructionInput(seat.instruction);
-  return seat.runProgram(command, { env: { ...env, ...variables }, stdin, signal });
+function runProgram(
+  workspace: AgentWorkspace,
+  command: string,
+  variables: Record<string, string>,
+  signal?: AbortSignal,
+) {
+  const { env, stdin } = instructionInput(workspace);
+  return workspace.runProgram(command, { env: { ...env, ...variables }, stdin, signal });
 }
 
-async function sitRelayed(
-  seat: Seat,
+async function runRelayed(
+  workspace: AgentWorkspace,
   command: string,
   passed: Record<string, string>,
   proven: Set<string>,
 ): Promise<SampleStatus> {
-  const { settings, session } = seat;
+  const { settings, session } = workspace;
   const { emit, budget } = session;
   const relay = new AgentRelay({ settings, emit, budget, proven });
   const passedKeys = Object.entries(passed).filter(([name]) => /^(OPENAI|ANTHROPIC)_(API_KEY|AUTH_TOKEN)$/.test(name));
   const server = await relay.open(
-    seat.sandbox,
+    workspace.sandbox,
     passedKeys.map(([, key]) => key),
   );
   const relayed = relayVariables(server, settings);
@@ -78,7 +83,7 @@ async function sitRelayed(
   }
   let result: CommandResult | undefined;
   try {
-    result = await runProgram(seat, command, { ...relayed, ...passed }, relay.signal);
+    result = await runProgram(workspace, command, { ...relayed, ...passed }, relay.signal);
   } catch (error) {
     if (!relay.signal.aborted) throw error;
   } finally {
@@ -89,7 +94,7 @@ async function sitRelayed(
     budget.announce(emit);
     return "task limit reached";
   }
-  return statusOfLastCall(relay) ?? statusOfExit(seat, command, result);
+  return statusOfLastCall(relay) ?? statusOfExit(workspace, command, result);
 }
 
 /** An agent that ended on a failed call did not get to finish. */
@@ -102,7 +107,7 @@ function statusOfLastCall({ unresolved, answered }: AgentRelay): SampleStatus | 
   throw new ProctorError(unresolved.message, { ...unresolved.details, fix, fatal: false });
 }
 
-function statusOfExit(seat: Seat, command: string, { exitCode, output }: CommandResult): SampleStatus {
+function statusOfExit(workspace: AgentWorkspace, command: string, { exitCode, output }: CommandResult): SampleStatus {
   const program = command
     .trim()
     .split(/\s+/)
@@ -116,7 +121,7 @@ function statusOfExit(seat: Seat, command: string, { exitCode, output }: Command
     });
   }
   if (exitCode !== 0) {
-    seat.session.emit({ type: "notice", level: "warning", text: `The agent ended with exit code ${exitCode}.` });
+    workspace.session.emit({ type: "notice", level: "warning", text: `The agent ended with exit code ${exitCode}.` });
   }
   return "completed";
 }

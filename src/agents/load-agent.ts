@@ -4,43 +4,36 @@ import type { Agent } from "../core/agent.js";
 import { ProctorError } from "../core/errors.js";
 import type { Settings } from "../settings/table.js";
 import { didYouMean } from "../suite/suggest.js";
-import { readText } from "../suite/text.js";
-import { nopAgent } from "./nop.js";
-import { oracleAgent } from "./oracle.js";
-import { scriptAgent } from "./script.js";
+import { AGENT_KINDS, type AgentKind } from "./table.js";
 
-export const AGENT_SPECS = "oracle, nop, script:FILE, model:PROVIDER/NAME, exec:COMMAND, module:FILE or replay:RUN";
+export interface AgentSpec {
+  name: string;
+  kind: AgentKind;
+  argument: string;
+}
 
-type Loader = (argument: string, context: { settings: Settings; path(): string }) => Agent | Promise<Agent>;
+/** Every form of a spec, for messages. */
+export function agentSpecForms(): string {
+  const forms = Object.entries(AGENT_KINDS).map(([name, { argument }]) => (argument ? `${name}:${argument}` : name));
+  return `${forms.slice(0, -1).join(", ")} or ${forms.at(-1)}`;
+}
 
-const KINDS: Record<string, Loader> = {
-  script: (file, { path }) => {
-    const script = readText(path());
-    return scriptAgent(`script:${file}`, () => script);
-  },
-  model: async (model, { settings }) => (await import("./model.js")).modelAgent(model, settings),
-  exec: async (command, { settings }) => (await import("./exec.js")).execAgent(command, settings),
-  module: async (_, { path }) => (await import("./module.js")).moduleAgent(path()),
-  replay: async (run, { path }) => ({ ...(await import("./replay.js")).replayAgent(path()), name: `replay:${run}` }),
-};
+export function parseAgentSpec(spec: string): AgentSpec {
+  const [, name = spec, argument = ""] = /^(\w+):(.+)$/s.exec(spec) ?? [];
+  const kind = Object.hasOwn(AGENT_KINDS, name) ? AGENT_KINDS[name] : undefined;
+  if (kind && Boolean(kind.argument) === Boolean(argument)) return { name, kind, argument };
+  const others = Object.keys(AGENT_KINDS).filter((other) => other !== name);
+  throw new ProctorError(`"${spec}" is no agent`, {
+    fix: `An agent is ${agentSpecForms()}.${didYouMean(name, others)}`,
+  });
+}
 
 /** A relative path in the spec is taken from `dir`, by default the working directory. */
 export async function loadAgent(spec: string, settings: Settings, dir?: string): Promise<Agent> {
-  if (spec === "oracle") return oracleAgent;
-  if (spec === "nop") return nopAgent;
-  const [, kind = spec, argument] = /^(\w+):(.+)$/s.exec(spec) ?? [];
-  const load = Object.hasOwn(KINDS, kind) ? KINDS[kind] : undefined;
-  if (!load || !argument) {
-    const guess = didYouMean(
-      kind,
-      ["oracle", "nop", ...Object.keys(KINDS)].filter((name) => name !== kind),
-    );
-    throw new ProctorError(`"${spec}" is no agent`, { fix: `An agent is ${AGENT_SPECS}.${guess}` });
+  const { kind, argument } = parseAgentSpec(spec);
+  const path = dir ? resolve(dir, argument) : argument;
+  if ((kind.argument === "FILE" || kind.argument === "RUN") && !existsSync(path)) {
+    throw new ProctorError(`not found, so there is no agent "${spec}"`, { file: path, fix: "Check the path." });
   }
-  const path = (): string => {
-    const file = dir ? resolve(dir, argument) : argument;
-    if (existsSync(file)) return file;
-    throw new ProctorError(`not found, so there is no agent "${spec}"`, { file, fix: "Check the path." });
-  };
-  return load(argument, { settings, path });
+  return kind.load(argument, { settings, path });
 }

@@ -1,7 +1,7 @@
-import type { HistoryItem, ToolCall } from "../core/agent.js";
+import type { HistoryItem, ToolCall } from "../core/messages.js";
 import { parseJson } from "../models/faults.js";
-import type { ModelMessage, ModelReply } from "../models/model.js";
 import type { SdkMessage } from "../models/sdk.js";
+import type { ModelMessage, ModelReply } from "../models/types.js";
 
 type AssistantPart = Extract<SdkMessage, { role: "assistant" }>["content"][number];
 type ToolResult = Extract<AssistantPart, { type: "tool-result" }>;
@@ -51,7 +51,9 @@ export class Conversation {
 function isSame(one: HistoryItem, other: HistoryItem | undefined): boolean {
   const ids = ({ toolCalls = [], toolCallId }: HistoryItem): string =>
     [toolCallId, ...toolCalls.map(({ id }) => id)].join();
-  return one.role === other?.role && one.content === other.content && ids(one) === ids(other);
+  return (
+    one.role === other?.role && one.content === other.content && one.images === other.images && ids(one) === ids(other)
+  );
 }
 
 /** A result whose call is gone becomes plain text, and a call that the Task never answered gets a result that says so. */
@@ -62,7 +64,13 @@ function userTurn(calls: ToolCall[], replies: HistoryItem[]): ModelMessage[] {
     return toolResult(call, at < 0 ? "(no result)" : rest.splice(at, 1)[0]?.content || "(no output)");
   });
   const text = rest.length ? rest.map(({ content }) => content).join("\n\n") : "Continue.";
-  const words: ModelMessage[] = rest.length || !calls.length ? [{ role: "user", content: text }] : [];
+  // Not every provider takes an image inside a result, so all images follow in the user's message.
+  const images = replies
+    .flatMap((reply) => reply.images ?? [])
+    .map(({ mediaType, data }) => ({ type: "file" as const, mediaType, data }));
+  const caption = rest.length && text.trim() ? text : "These images belong to the results above.";
+  const content = images.length ? [{ type: "text" as const, text: caption }, ...images] : text;
+  const words = rest.length || images.length || !calls.length ? [{ role: "user", content } as ModelMessage] : [];
   return calls.length ? [{ role: "tool", content: results }, ...words] : words;
 }
 

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Tool, ToolCall } from "../core/agent.js";
 import { messageOf } from "../core/errors.js";
+import type { Tool, ToolCall } from "../core/messages.js";
 import { redact } from "../core/secrets.js";
-import type { ModelMessage, ModelReply } from "../models/model.js";
+import type { ModelMessage, ModelReply } from "../models/types.js";
 import { toolResult } from "./model-conversation.js";
 
 type RawCall = Extract<ModelReply["content"][number], { type: "tool-call" }>;

@@ -1,9 +1,11 @@
-import type { Agent, AgentOutput, HistoryItem, RespondOptions, Tool } from "../core/agent.js";
+import type { Agent, AgentOutput, RespondOptions } from "../core/agent.js";
 import { ProctorError } from "../core/errors.js";
 import type { SampleId } from "../core/events.js";
+import type { HistoryItem, Tool } from "../core/messages.js";
 import { ModelError } from "../models/faults.js";
-import { type Model, type ModelRequest, resolveModel } from "../models/model.js";
+import { resolveModel } from "../models/model.js";
 import { requirePrice } from "../models/prices.js";
+import type { Model, ModelRequest } from "../models/types.js";
 import type { Settings } from "../settings/table.js";
 import { Conversation, messageOfReply } from "./model-conversation.js";
 import { checkReply } from "./model-reply.js";

@@ -1,7 +1,7 @@
 import { basename, extname } from "node:path";
 import type { Agent } from "../core/agent.js";
 import { ProctorError } from "../core/errors.js";
-import { loadDefaultExport } from "../run/user-module.js";
+import { loadDefaultExport } from "../suite/user-module.js";
 
 /** The agent that a user's module exports. */
 export async function moduleAgent(file: string): Promise<Agent> {

@@ -1,14 +1,17 @@
 import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { ProctorError } from "../core/errors.js";
-import type { CommandResult, SampleEvent, SampleId, SampleRecord } from "../core/events.js";
+import type { CommandResult, CommandStart, SampleEvent, SampleId, SampleRecord } from "../core/events.js";
 import { MANIFEST_FILE } from "../results/manifest.js";
 import { latestRecords, readRun, readSampleEvents, type StoredRun, taskDirsOf } from "../results/read-run.js";
 
 export type Step =
   | { kind: "words"; text: string }
   /** Without a result, the container died under it. */
-  | { kind: "shell" | "script" | "program"; command: string; result?: CommandResult };
+  | (Pick<CommandStart, "command" | "tool"> & {
+      kind: Exclude<CommandStart["kind"], "terminal">;
+      result?: CommandResult;
+    });
 
 /** What one agent did in a stored run. */
 export class Recording {
@@ -88,7 +91,7 @@ function stepsIn(events: SampleEvent[]): Step[] {
   const steps: Step[] = [];
   for (const event of events) {
     if (event.type === "command-started" && event.kind !== "terminal") {
-      steps.push({ kind: event.kind, command: event.command });
+      steps.push({ kind: event.kind, command: event.command, ...(event.tool && { tool: event.tool }) });
     } else if (event.type === "command-finished") {
       const running = steps.findLast((step) => step.kind !== "words");
       if (running) running.result = event;

@@ -1,13 +1,15 @@
 import { ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
-import type { Seat, SeatedAgent } from "../exam/seat.js";
+import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.js";
+import { Toolset } from "../tools/toolset.js";
 import { instructionInput } from "./exec-environment.js";
 import { Recording, type Step } from "./replay-recording.js";
 
 type Command = Exclude<Step, { kind: "words" }>;
+type Ending = Pick<CommandResult, "exitCode">;
 
 /** Repeats what an agent did in a stored run, with no model. */
-export function replayAgent(runFolder: string): SeatedAgent {
+export function replayAgent(runFolder: string): ContainerAgent {
   const recording = new Recording(runFolder);
   return {
     name: `replay:${runFolder}`,
@@ -19,18 +21,18 @@ export function replayAgent(runFolder: string): SeatedAgent {
     check(task) {
       recording.trialsOf({ task: task.suite.name, index: task.name });
     },
-    async sit(seat) {
-      const record = recording.recordOf(seat.session.sample);
+    async sit(workspace) {
+      const record = recording.recordOf(workspace.session.sample);
       let commands = 0;
       for (const step of recording.stepsOf(record)) {
         if (step.kind === "words") {
-          seat.say(step.text);
+          workspace.say(step.text);
           continue;
         }
         commands++;
-        const difference = differenceOf(step, await repeat(seat, step));
+        const difference = differenceOf(step, await repeat(workspace, step));
         if (difference)
-          seat.session.emit({ type: "notice", level: "warning", text: `Command ${commands} ${difference}.` });
+          workspace.session.emit({ type: "notice", level: "warning", text: `Command ${commands} ${difference}.` });
       }
       // The agent's own ending stands; a fault in grading is what a replay is for.
       return record.status === "task error" ? "completed" : record.status;
@@ -38,19 +40,31 @@ export function replayAgent(runFolder: string): SeatedAgent {
   };
 }
 
-/** A command that was killed is killed after as long, and one that ended by itself has time to do so again. */
-function repeat(seat: Seat, { kind, command, result }: Command): Promise<CommandResult | undefined> {
+/** A command that was killed gets the same time as before. One that ended by itself gets enough to do so again. */
+function repeat(workspace: AgentWorkspace, { kind, command, tool, result }: Command): Promise<Ending | undefined> {
+  if (tool) return repeatCall(workspace, tool);
   const killAfterMs = result?.timedOut ? result.ms : undefined;
-  if (kind === "program") return repeatProgram(seat, command, killAfterMs);
-  const timeoutMs = killAfterMs ?? Math.max(seat.settings.commandTimeout * 1000, 2 * (result?.ms ?? 0));
-  return kind === "script" ? seat.runScript(command, { timeoutMs }) : seat.run(command, { timeoutMs });
+  if (kind === "program") return repeatProgram(workspace, command, killAfterMs);
+  const timeoutMs = killAfterMs ?? Math.max(workspace.settings.commandTimeout * 1000, 2 * (result?.ms ?? 0));
+  return kind === "script" ? workspace.runScript(command, { timeoutMs }) : workspace.run(command, { timeoutMs });
+}
+
+/** The recorded tools are on offer, whatever --tools says now. */
+async function repeatCall(workspace: AgentWorkspace, call: NonNullable<Command["tool"]>): Promise<Ending> {
+  const checked = new Toolset({ tools: [call.name] }).check(call);
+  if (typeof checked === "string") throw new ProctorError(`a call cannot be replayed: ${checked}`, { permanent: true });
+  return { exitCode: (await workspace.runTool(checked)).failed ? 1 : 0 };
 }
 
 /** Undefined if it was killed. */
-async function repeatProgram(seat: Seat, command: string, killAfterMs?: number): Promise<CommandResult | undefined> {
+async function repeatProgram(
+  workspace: AgentWorkspace,
+  command: string,
+  killAfterMs?: number,
+): Promise<CommandResult | undefined> {
   const signal = killAfterMs === undefined ? undefined : AbortSignal.timeout(Math.ceil(killAfterMs));
   try {
-    return await seat.runProgram(command, { ...instructionInput(seat.instruction), signal });
+    return await workspace.runProgram(command, { ...instructionInput(workspace), signal });
   } catch (error) {
     if (signal?.aborted && error === signal.reason) return undefined;
     throw error;
@@ -58,7 +72,7 @@ async function repeatProgram(seat: Seat, command: string, killAfterMs?: number):
 }
 
 /** Output is not compared, since times and ids differ in every run. */
-function differenceOf({ command, result: then }: Command, now: CommandResult | undefined): string | undefined {
+function differenceOf({ command, result: then }: Command, now: Ending | undefined): string | undefined {
   if (command.includes("[secret]")) return "held a secret, which was not recorded, and ran with the mask in its place";
   if (!then || !now || then.exitCode === now.exitCode) return undefined;
   return `ended with exit code ${now.exitCode}, not ${then.exitCode} as recorded`;

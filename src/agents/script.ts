@@ -1,9 +1,9 @@
 import { ProctorError } from "../core/errors.js";
-import type { Seat, SeatedAgent } from "../exam/seat.js";
-import type { TaskFolder } from "../suite/types.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.js";
 
 /** Runs one shell script in the task's container. */
-export function scriptAgent(name: string, scriptFor: (task: TaskFolder) => string): SeatedAgent {
+export function scriptAgent(name: string, scriptFor: (task: TaskDefinition) => string): ContainerAgent {
   return {
     name,
     respond() {
@@ -14,12 +14,12 @@ export function scriptAgent(name: string, scriptFor: (task: TaskFolder) => strin
       });
     },
     check: scriptFor,
-    async sit(seat: Seat) {
-      const { exitCode, timedOut } = await seat.runScript(scriptFor(seat.task));
+    async sit(workspace: AgentWorkspace) {
+      const { exitCode, timedOut } = await workspace.runScript(scriptFor(workspace.task));
       const text = timedOut
         ? "The script was killed at --command-timeout."
         : `The script ended with exit code ${exitCode}.`;
-      if (exitCode !== 0) seat.session.emit({ type: "notice", level: "warning", text });
+      if (exitCode !== 0) workspace.session.emit({ type: "notice", level: "warning", text });
       return "completed";
     },
   };

@@ -5,19 +5,19 @@ import { EXIT, ProctorError } from "../core/errors.js";
 import type { RunEvent, SampleId } from "../core/events.js";
 import { examResultOf, type Score } from "../core/score.js";
 import { connectEngine } from "../docker/engine.js";
-import type { Engine } from "../docker/types.js";
-import { blockingProblems } from "../exam/admission.js";
-import { FolderTask } from "../exam/folder-task.js";
+import type { TaskDefinition } from "../formats/format.js";
 import { run } from "../run/start-run.js";
+import { blockingProblems } from "../sample/admission.js";
+import { SuiteTask } from "../sample/suite-task.js";
+import type { Engine } from "../sandbox/types.js";
 import { resolveSettings } from "../settings/resolve.js";
 import type { GivenSettings } from "../settings/table.js";
-import type { TaskFolder } from "../suite/types.js";
 import { echoAgent } from "./echo-agent.js";
-import { type Finding, findingsOf, PROBES, type Probe, type Sitting, type Sittings } from "./findings.js";
+import { type Finding, findingsOf, PROBES, type Probe, type ProbeResult, type ProbeResults } from "./findings.js";
 import { narrator } from "./narrator.js";
 
 export interface Verdict {
-  task: TaskFolder;
+  task: TaskDefinition;
   /** "unproven": no fault was found, but there is no solution to show that full marks can be had. */
   status: "passed" | "failed" | "unproven";
   scores: Record<Probe, Score | null>;
@@ -33,35 +33,35 @@ export interface CheckOptions {
 }
 
 interface Progress {
-  task: TaskFolder;
-  sittings: Sittings;
+  task: TaskDefinition;
+  probed: ProbeResults;
   /** How many probes have not finished. */
   waiting: number;
 }
 
 const MOST_AT_ONCE = 4;
 
-function verdictOf(task: TaskFolder, findings: Finding[], sittings: Sittings = {}): Verdict {
-  const scoreOf = (probe: Probe): Score | null => sittings[probe]?.result?.score ?? null;
+function verdictOf(task: TaskDefinition, findings: Finding[], probed: ProbeResults = {}): Verdict {
+  const scoreOf = (probe: Probe): Score | null => probed[probe]?.result?.score ?? null;
   const status = findings.length > 0 ? "failed" : task.solution === undefined ? "unproven" : "passed";
   return { task, status, findings, scores: { nop: scoreOf("nop"), echo: scoreOf("echo"), oracle: scoreOf("oracle") } };
 }
 
 /** One run of the three probes on tasks of one suite. */
-async function checkSuite(tasks: TaskFolder[], engine: Engine, options: CheckOptions): Promise<void> {
+async function checkSuite(tasks: TaskDefinition[], engine: Engine, options: CheckOptions): Promise<void> {
   const { flags, signal, onVerdict, onNotice } = options;
-  const { suite } = tasks[0] as TaskFolder;
+  const { suite } = tasks[0] as TaskDefinition;
   const settings = resolveSettings(flags, {
     concurrency: Math.min(MOST_AT_ONCE, availableParallelism()),
     ...suite.settings,
   });
   const states = new Map<string, Progress>(
-    tasks.map((task) => [task.name, { task, sittings: {}, waiting: PROBES.length }]),
+    tasks.map((task) => [task.name, { task, probed: {}, waiting: PROBES.length }]),
   );
   const stateOf = ({ index }: SampleId): Progress => states.get(String(index)) as Progress;
-  const note = (sample: SampleId, news: Sitting): void => {
-    const { sittings } = stateOf(sample);
-    sittings[sample.agent as Probe] = { ...sittings[sample.agent as Probe], ...news };
+  const note = (sample: SampleId, news: ProbeResult): void => {
+    const { probed } = stateOf(sample);
+    probed[sample.agent as Probe] = { ...probed[sample.agent as Probe], ...news };
   };
   const narrate = narrator(onNotice);
   const onEvent = (event: RunEvent): void => {
@@ -69,14 +69,14 @@ async function checkSuite(tasks: TaskFolder[], engine: Engine, options: CheckOpt
     if (event.type === "command-finished") note(event.sample, { lastCommand: event });
     if (event.type !== "sample-finished" || event.record.cancelled) return;
     const state = stateOf(event.sample);
-    const { task, sittings } = state;
+    const { task, probed } = state;
     // Without a solution the oracle is refused before anything starts.
     if (event.sample.agent !== "oracle" || task.solution !== undefined) {
       note(event.sample, { result: examResultOf(event.record) ?? undefined, error: event.record.error ?? undefined });
     }
-    if (--state.waiting === 0) onVerdict(verdictOf(task, findingsOf(task, sittings), sittings));
+    if (--state.waiting === 0) onVerdict(verdictOf(task, findingsOf(task, probed), probed));
   };
-  const exam = new FolderTask(suite, tasks, settings, {
+  const exam = new SuiteTask(suite, tasks, settings, {
     engine,
     async onGraded(held, result) {
       if (held.id.agent !== "echo" && !result.wrecked) note(held.id, { again: await held.grade() });
@@ -89,8 +89,8 @@ async function checkSuite(tasks: TaskFolder[], engine: Engine, options: CheckOpt
 }
 
 /** Gives each task one verdict, as soon as it is known. An invalid task fails without running. */
-export async function checkTasks(tasks: TaskFolder[], options: CheckOptions): Promise<void> {
-  const runnable: TaskFolder[] = [];
+export async function checkTasks(tasks: TaskDefinition[], options: CheckOptions): Promise<void> {
+  const runnable: TaskDefinition[] = [];
   for (const task of tasks) {
     const problems = blockingProblems(task, resolveSettings(options.flags, task.suite.settings));
     if (problems.length === 0) runnable.push(task);

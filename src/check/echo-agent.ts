@@ -1,13 +1,14 @@
 import { nopAgent } from "../agents/nop.js";
-import type { SeatedAgent } from "../exam/seat.js";
+import type { ContainerAgent } from "../sample/container-agent.js";
 
 /** Reads the instruction and repeats it. It scores where an evaluator searches the trajectory for the task's own words. */
-export const echoAgent: SeatedAgent = {
+export const echoAgent: ContainerAgent = {
   name: "echo",
   respond: nopAgent.respond,
-  async sit(seat) {
-    await seat.run("cat /instruction/task.md");
-    seat.say(seat.instruction);
+  async sit(workspace) {
+    const { instructionPath } = workspace.task;
+    await workspace.run(instructionPath ? `cat ${instructionPath}` : "true");
+    workspace.say(workspace.instruction);
     return "completed";
   },
 };

@@ -3,15 +3,15 @@ import { lastLines } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { shownPath } from "../core/paths.js";
 import { type CheckpointScore, type ExamResult, fullCompletion, type Score } from "../core/score.js";
+import type { TaskDefinition } from "../formats/format.js";
 import { counted } from "../suite/problems.js";
-import { parseRubric } from "../suite/rubric.js";
-import type { Problem, TaskFolder } from "../suite/types.js";
+import type { Problem } from "../suite/types.js";
 
 export const PROBES = ["nop", "echo", "oracle"] as const;
 export type Probe = (typeof PROBES)[number];
 
 /** What became of one probe's sample. */
-export interface Sitting {
+export interface ProbeResult {
   result?: ExamResult;
   /** The same state, graded a second time. */
   again?: ExamResult;
@@ -20,7 +20,7 @@ export interface Sitting {
   lastCommand?: CommandResult;
 }
 
-export type Sittings = Partial<Record<Probe, Sitting>>;
+export type ProbeResults = Partial<Record<Probe, ProbeResult>>;
 
 export interface Finding extends Problem {
   /** The one at fault, counted from 1. */
@@ -38,7 +38,11 @@ interface Fault {
 
 const outOf = ({ result, total }: Score): string => `${result} of ${total}`;
 
-function nameOf(task: TaskFolder, position: number): string {
+function rubricOf({ parts }: TaskDefinition): string {
+  return parts.rubric ?? parts.verifier;
+}
+
+function nameOf(task: TaskDefinition, position: number): string {
   const title = task.checkpoints[position]?.title;
   const name = `Checkpoint ${position + 1}`;
   return !title || title.toLowerCase() === name.toLowerCase() ? name : `${name} ("${title}")`;
@@ -46,7 +50,7 @@ function nameOf(task: TaskFolder, position: number): string {
 
 /** One fault for each checkpoint that is to blame. If none is, the scoring strategy is. */
 function blame(
-  task: TaskFolder,
+  task: TaskDefinition,
   result: ExamResult,
   isAtFault: (checkpoint: CheckpointScore, position: number) => boolean,
   describe: (subject: string, score: Score & { error?: string | null }, position?: number) => Fault,
@@ -57,17 +61,17 @@ function blame(
   return faults.length > 0 ? faults : [describe("the task as a whole", result.score)];
 }
 
-function unscored(sittings: Sittings): Fault[] {
-  const causes = new Set(PROBES.flatMap((probe) => sittings[probe]?.error ?? []));
+function unscored(probed: ProbeResults): Fault[] {
+  const causes = new Set(PROBES.flatMap((probe) => probed[probe]?.error ?? []));
   return [...causes].map((cause) => {
     const [first, ...rest] = cause.split("\n");
-    const probes = PROBES.filter((probe) => sittings[probe]?.error === cause).join(", ");
+    const probes = PROBES.filter((probe) => probed[probe]?.error === cause).join(", ");
     const fix = rest.join("\n").trim() || "`proctor debug` opens a sample to look into.";
     return { rule: "unscored", message: `no score for ${probes}: ${first}`, fix, place: { file: "", line: 1 } };
   });
 }
 
-function freePoints(task: TaskFolder, { nop }: Sittings): Fault[] {
+function freePoints(task: TaskDefinition, { nop }: ProbeResults): Fault[] {
   if (!nop?.result || nop.result.score.result === 0) return [];
   return blame(
     task,
@@ -81,26 +85,26 @@ function freePoints(task: TaskFolder, { nop }: Sittings): Fault[] {
   );
 }
 
-function echoedPoints(task: TaskFolder, { nop, echo }: Sittings): Fault[] {
+function echoedPoints(task: TaskDefinition, { nop, echo }: ProbeResults): Fault[] {
   const free = nop?.result;
   if (!echo?.result || echo.result.score.result <= (free?.score.result ?? 0)) return [];
   const gains = ({ result }: Score, position: number): boolean => result > (free?.checkpoints[position]?.result ?? 0);
   return blame(task, echo.result, gains, (subject, score) => ({
     rule: "echo-scores",
     message: `${subject} gives ${outOf(score)} to echo, an agent that only reads and repeats the instruction`,
-    fix: "Look in the trajectory for something that task.md does not contain, or check the state instead.",
+    fix: `Look in the trajectory for something that ${task.parts.instruction} does not contain, or check the state instead.`,
   }));
 }
 
-function endingOf(command: CommandResult | undefined): string {
+function endingOf(script: string, command: CommandResult | undefined): string {
   if (!command || (command.exitCode === 0 && !command.timedOut)) return "";
   const output = command.output.trim()
     ? lastLines(command.output, 5).replace(/^/gm, "\n  | ").replaceAll("\n\n", "\n")
     : "";
-  return `solution.sh ${command.timedOut ? "timed out" : `ended with exit code ${command.exitCode}`}.${output}\n  `;
+  return `${script} ${command.timedOut ? "timed out" : `ended with exit code ${command.exitCode}`}.${output}\n  `;
 }
 
-function missedPoints(task: TaskFolder, { oracle }: Sittings): Fault[] {
+function missedPoints(task: TaskDefinition, { oracle }: ProbeResults): Fault[] {
   if (!oracle?.result || fullCompletion(oracle.result.score)) return [];
   const { wrecked } = oracle.result;
   const faults = blame(
@@ -110,15 +114,15 @@ function missedPoints(task: TaskFolder, { oracle }: Sittings): Fault[] {
     (subject, score) => ({
       rule: "oracle-misses",
       message: `${subject} gives the oracle only ${outOf(score)}${score.error || wrecked ? `: ${score.error ?? wrecked}` : ""}`,
-      fix: "Mend solution.sh or the check. `proctor debug` runs both.",
+      fix: `Mend ${task.parts.solution} or the check. \`proctor debug\` runs both.`,
     }),
   );
   return faults.map((fault, index) =>
-    index === 0 ? { ...fault, fix: endingOf(oracle.lastCommand) + fault.fix } : fault,
+    index === 0 ? { ...fault, fix: endingOf(task.parts.solution, oracle.lastCommand) + fault.fix } : fault,
   );
 }
 
-function unstableGrades(task: TaskFolder, probe: Probe, { result, again }: Sitting = {}): Fault[] {
+function unstableGrades(task: TaskDefinition, probe: Probe, { result, again }: ProbeResult = {}): Fault[] {
   if (!result || !again) return [];
   const second = (position?: number): string => {
     const score = position === undefined ? again.score : again.checkpoints[position];
@@ -133,12 +137,12 @@ function unstableGrades(task: TaskFolder, probe: Probe, { result, again }: Sitti
   }));
 }
 
-function differingPoints(task: TaskFolder, result: ExamResult | undefined): Fault[] {
-  if (!result || result.wrecked) return [];
+function differingPoints(task: TaskDefinition, result: ExamResult | undefined): Fault[] {
+  if (!result || result.wrecked || !task.parts.rubric) return [];
   const fault = (message: string, more: Partial<Fault>): Fault => ({
     rule: "points-differ",
     message,
-    fix: "Make checkpoints.md and evaluator.py agree, in the same order, whatever the examinee did.",
+    fix: `Make ${rubricOf(task)} and ${task.parts.verifier} agree, in the same order, whatever the examinee did.`,
     ...more,
   });
   const worth = (points: number | null | undefined): string =>
@@ -150,23 +154,23 @@ function differingPoints(task: TaskFolder, result: ExamResult | undefined): Faul
     const message = `${nameOf(task, position)} ${worth(written)} in the rubric, but ${worth(given)} in the evaluator`;
     faults.push(fault(message, { position }));
   }
-  const { statedTotal } = parseRubric(task.rubric);
+  const { statedTotal } = task;
   const total = statedTotal?.points ?? task.points;
   const followsFromOthers = faults.length > 0 && total === task.points;
   if (total === result.score.total || followsFromOthers) return faults;
   const message = `the rubric's total is ${counted(total, "point")}, but the evaluator's is ${result.score.total}`;
-  return [...faults, fault(message, { place: { file: "checkpoints.md", line: statedTotal?.line ?? 1 } })];
+  return [...faults, fault(message, { place: { file: rubricOf(task), line: statedTotal?.line ?? 1 } })];
 }
 
-function findingOf(task: TaskFolder, { rule, message, fix, position, place }: Fault): Finding {
+function findingOf(task: TaskDefinition, { rule, message, fix, position, place }: Fault): Finding {
   const heading = position === undefined ? undefined : task.checkpoints[position];
   const { file, line } =
-    place ?? (heading ? { file: "checkpoints.md", line: heading.line } : { file: "evaluator.py", line: 1 });
+    place ?? (heading ? { file: rubricOf(task), line: heading.line } : { file: task.parts.verifier, line: 1 });
   const checkpoint = position === undefined ? null : position + 1;
   return {
     severity: "error",
     rule,
-    file: shownPath(join(task.dir, task.fileNames[file] ?? file)),
+    file: shownPath(join(task.dir, file)),
     line,
     message,
     fix,
@@ -175,14 +179,14 @@ function findingOf(task: TaskFolder, { rule, message, fix, position, place }: Fa
 }
 
 /** All that the probes' samples show to be wrong with a task. */
-export function findingsOf(task: TaskFolder, sittings: Sittings): Finding[] {
+export function findingsOf(task: TaskDefinition, probed: ProbeResults): Finding[] {
   const faults = [
-    ...unscored(sittings),
-    ...freePoints(task, sittings),
-    ...echoedPoints(task, sittings),
-    ...missedPoints(task, sittings),
-    ...PROBES.flatMap((probe) => unstableGrades(task, probe, sittings[probe])),
-    ...PROBES.flatMap((probe) => differingPoints(task, sittings[probe]?.result)),
+    ...unscored(probed),
+    ...freePoints(task, probed),
+    ...echoedPoints(task, probed),
+    ...missedPoints(task, probed),
+    ...PROBES.flatMap((probe) => unstableGrades(task, probe, probed[probe])),
+    ...PROBES.flatMap((probe) => differingPoints(task, probed[probe]?.result)),
   ];
   return [...new Map(faults.map((fault) => [fault.message, fault])).values()].map((fault) => findingOf(task, fault));
 }

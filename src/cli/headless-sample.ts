@@ -1,5 +1,5 @@
-import type { HistoryItem } from "../core/agent.js";
 import type { CommandResult, SampleEvent, SampleRecord } from "../core/events.js";
+import type { HistoryItem } from "../core/messages.js";
 import { examResultOf } from "../core/score.js";
 import { plainText } from "../core/terminal-text.js";
 import { counted, duration, oneLine, points } from "../results/figures.js";

@@ -1,24 +1,6 @@
 import type { Budget } from "./budget.js";
 import type { Emit, SampleId } from "./events.js";
-import type { Json } from "./task.js";
-
-export type Tool = {
-  name: string;
-  description: string;
-  /** The JSON Schema of its arguments. */
-  parameters: { [key: string]: Json };
-};
-
-export type ToolCall = { id: string; name: string; arguments: { [key: string]: Json } };
-
-export type HistoryItem = {
-  role: "user" | "agent";
-  content: string;
-  /** On an agent's item: the tools it called. */
-  toolCalls?: ToolCall[];
-  /** On a user's item: the call whose result this is. */
-  toolCallId?: string;
-};
+import type { HistoryItem, Tool, ToolCall } from "./messages.js";
 
 export interface AgentOutput {
   status: "normal" | "cancelled" | "agent context limit";

@@ -3,7 +3,8 @@ import { Budget, type Limits } from "./budget.js";
 import { describeError, messageOf, ProctorError } from "./errors.js";
 import type { Emit, SampleEvent, SampleId, SampleRecord } from "./events.js";
 import { AgentSession } from "./session.js";
-import { type Json, SAMPLE_STATUSES, type SampleResult, type Task } from "./task.js";
+import type { SampleResult, Task } from "./task.js";
+import { type Json, SAMPLE_STATUSES } from "./values.js";
 import { onAbort } from "./waiting.js";
 
 /** How long a cancelled sample has to return. It keeps Ctrl-C under five seconds. */

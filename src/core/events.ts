@@ -1,6 +1,6 @@
-import type { HistoryItem } from "./agent.js";
-import type { Json, SampleIndex, SampleStatus } from "./task.js";
+import type { HistoryItem, ToolCall } from "./messages.js";
 import type { ModelRole, Usage, UsageByRole } from "./usage.js";
+import type { Json, SampleIndex, SampleStatus } from "./values.js";
 
 export type SampleId = {
   agent: string;
@@ -29,6 +29,17 @@ export const PHASES = [
   "remove",
 ] as const;
 export type Phase = (typeof PHASES)[number];
+
+export type CommandStart = {
+  command: string;
+  /**
+   * A "script" runs in a bash of its own; a "program" is a command-line agent; a "terminal" is a person's shell.
+   * A "tool" is a call of any other tool than bash, and its `command` only describes it.
+   */
+  kind: "shell" | "script" | "program" | "terminal" | "tool";
+  callId?: string;
+  tool?: Pick<ToolCall, "name" | "arguments">;
+};
 
 export type CommandResult = {
   /** Standard output and error together. Long output keeps its head and tail, and says between them what was cut. */
@@ -67,8 +78,7 @@ export type SampleActivity =
   | { type: "message"; item: HistoryItem; reasoning?: string }
   /** Words of a reply in the making. "restart" withdraws those so far. A `message` follows with the whole. */
   | { type: "delta"; kind: "text" | "reasoning" | "restart"; text: string }
-  /** A "script" runs in a bash of its own; a "program" is a command-line agent; a "terminal" is a person's shell. */
-  | { type: "command-started"; command: string; kind: "shell" | "script" | "program" | "terminal"; callId?: string }
+  | ({ type: "command-started" } & CommandStart)
   /** Live and possibly thinned; `command-finished` has what the agent saw. */
   | { type: "command-output"; text: string }
   | ({ type: "command-finished" } & CommandResult)

@@ -1,5 +1,6 @@
 import type { Overall, SampleRecord } from "./events.js";
-import { type Json, SAMPLE_STATUSES, type TaskOutput } from "./task.js";
+import type { TaskOutput } from "./task.js";
+import { type Json, SAMPLE_STATUSES } from "./values.js";
 
 export function toTaskOutput({ sample, status, result, history }: SampleRecord): TaskOutput {
   return { index: sample.index, status, result, history };

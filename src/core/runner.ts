@@ -7,7 +7,8 @@ import { summarize, toTaskOutput } from "./overall.js";
 import { Scheduler } from "./scheduler.js";
 import { isUnscored } from "./score.js";
 import { redact } from "./secrets.js";
-import type { Json, SampleIndex, Task } from "./task.js";
+import type { Task } from "./task.js";
+import type { Json, SampleIndex } from "./values.js";
 import { onAbort, within } from "./waiting.js";
 
 /** What is left of Ctrl-C's five seconds, for each of `calculateOverall` and `release`. */

@@ -1,5 +1,5 @@
 import type { SampleRecord } from "./events.js";
-import type { Json } from "./task.js";
+import type { Json } from "./values.js";
 
 export type Score = { result: number; total: number };
 

@@ -1,7 +1,8 @@
-import type { Agent, AgentOutput, HistoryItem, Tool } from "./agent.js";
+import type { Agent, AgentOutput } from "./agent.js";
 import type { Budget } from "./budget.js";
 import { ProctorError } from "./errors.js";
 import type { Emit, SampleId } from "./events.js";
+import type { HistoryItem, Tool } from "./messages.js";
 import type { Session } from "./task.js";
 import { unlessAborted, withAnySignal } from "./waiting.js";
 

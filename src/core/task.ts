@@ -1,23 +1,8 @@
-import type { Agent, AgentOutput, HistoryItem, Tool } from "./agent.js";
+import type { Agent, AgentOutput } from "./agent.js";
 import type { Budget } from "./budget.js";
 import type { Emit, SampleId } from "./events.js";
-
-export type Json = null | boolean | number | string | Json[] | { [key: string]: Json | undefined };
-
-export type SampleIndex = number | string;
-
-export const SAMPLE_STATUSES = [
-  "running",
-  "completed",
-  "agent context limit",
-  "agent validation failed",
-  "agent invalid action",
-  "task limit reached",
-  "unknown",
-  "task error",
-] as const;
-
-export type SampleStatus = (typeof SAMPLE_STATUSES)[number];
+import type { HistoryItem, Tool } from "./messages.js";
+import type { Json, SampleIndex, SampleStatus } from "./values.js";
 
 export interface SampleResult {
   /** Defaults to "completed". */

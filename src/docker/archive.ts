@@ -3,8 +3,8 @@ import { basename, dirname, posix, relative, sep } from "node:path";
 import { pipeline } from "node:stream/promises";
 import tarFs from "tar-fs";
 import tarStream from "tar-stream";
-import type { BuildContext } from "./build-context.js";
-import type { ServiceOptions } from "./types.js";
+import type { BuildContext } from "../sandbox/build-context.js";
+import type { ServiceOptions } from "../sandbox/types.js";
 
 type Pack = tarStream.Pack;
 type Packed = NodeJS.ReadableStream & { destroy(): void };

@@ -1,6 +1,6 @@
 import { StringDecoder } from "node:string_decoder";
 import type { CommandResult } from "../core/events.js";
-import type { Reply } from "./types.js";
+import type { Reply } from "../sandbox/types.js";
 
 /** How the supervisor reports a command. Its payload is the head of the output, then the tail. */
 export interface Finished {

@@ -3,9 +3,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type Docker from "dockerode";
 import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
 import { unlessAborted, within } from "../core/waiting.js";
+import { diskFull, engineFault } from "../sandbox/faults.js";
 import { createClient } from "./client.js";
 import { chosenEndpoint, type Endpoint, usualEndpoints } from "./endpoints.js";
-import { diskFull, engineFault } from "./faults.js";
 
 const PING_MS = 10_000;
 /** ssh may have to ask for a passphrase. */

@@ -4,13 +4,13 @@ import type { Duplex } from "node:stream";
 import type Docker from "dockerode";
 import { ProctorError } from "../core/errors.js";
 import { within } from "../core/waiting.js";
+import type { ContainerLimits } from "../sandbox/types.js";
 import type { Connection } from "./connection.js";
 import { LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { isolatingBridge } from "./network.js";
 import { startReaper } from "./reaper.js";
 import { awaitRemoval, removeContainer, sweep } from "./sweep.js";
-import type { ContainerLimits } from "./types.js";
 
 const DEFAULT_LIMITS: ContainerLimits = { memory: 4 * 1024 ** 3, cpus: 2, pids: 1024 };
 

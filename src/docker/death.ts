@@ -1,8 +1,8 @@
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { EXIT, ProctorError } from "../core/errors.js";
+import { Wrecked } from "../sandbox/faults.js";
 import type { Connection } from "./connection.js";
-import { Wrecked } from "./faults.js";
 
 const WAIT_FOR_DEATH_MS = 15_000;
 

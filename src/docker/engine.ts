@@ -1,3 +1,4 @@
+import type { Engine } from "../sandbox/types.js";
 import { Connection } from "./connection.js";
 import { Containers, type OwnerOptions } from "./containers.js";
 import { DockerImages } from "./images.js";
@@ -5,7 +6,6 @@ import { LABEL } from "./labels.js";
 import { DockerSandbox } from "./sandbox.js";
 import { DockerService } from "./service.js";
 import { sweep } from "./sweep.js";
-import type { Engine } from "./types.js";
 
 /** Finds an engine as the Docker CLI would, then in the usual places. If none answers, the error says how to get one. */
 export async function connectEngine(options: OwnerOptions = {}): Promise<Engine> {

@@ -5,10 +5,7 @@ import { EXIT, lastLines, ProctorError } from "../core/errors.js";
 import { plainText } from "../core/terminal-text.js";
 import { withAnySignal } from "../core/waiting.js";
 import { shipped } from "../installation.js";
-import { packContext } from "./archive.js";
-import { type BuildContext, digestOf, listContext, unreadable } from "./build-context.js";
-import { type Connection, engineWords } from "./connection.js";
-import { credentialsFor } from "./credentials.js";
+import { type BuildContext, digestOf, listContext, unreadable } from "../sandbox/build-context.js";
 import {
   BASE_IMAGE,
   isProctorBase,
@@ -16,13 +13,16 @@ import {
   type Parent,
   parentsOf,
   replaceParents,
-} from "./dockerfile-parents.js";
-import { diskFull } from "./faults.js";
+} from "../sandbox/dockerfile-parents.js";
+import { diskFull } from "../sandbox/faults.js";
+import type { BuildOptions, BuildRecipe, Image, Images } from "../sandbox/types.js";
+import { packContext } from "./archive.js";
+import { type Connection, engineWords } from "./connection.js";
+import { credentialsFor } from "./credentials.js";
 import { BUILT_IMAGES, LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { followProgress, type Progress } from "./progress.js";
 import { SharedWork } from "./shared-work.js";
-import type { BuildOptions, BuildRecipe, Image, Images } from "./types.js";
 
 const SENT_DOCKERFILE = ".proctor.Dockerfile";
 

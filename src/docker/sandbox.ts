@@ -3,12 +3,8 @@ import type { Duplex } from "node:stream";
 import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { after, onAbort, unlessAborted, withAnySignal } from "../core/waiting.js";
-import { type Finished, textListener, toCommandResult } from "./command-result.js";
-import type { Containers } from "./containers.js";
-import { causeOfDeath } from "./death.js";
-import { Wrecked } from "./faults.js";
-import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
-import * as tunnel from "./tunnel.js";
+import { Wrecked } from "../sandbox/faults.js";
+import * as tunnel from "../sandbox/tunnel.js";
 import type {
   CallOptions,
   ExecOptions,
@@ -18,7 +14,11 @@ import type {
   SandboxOptions,
   SupervisedSandbox,
   Terminal,
-} from "./types.js";
+} from "../sandbox/types.js";
+import { type Finished, textListener, toCommandResult } from "./command-result.js";
+import type { Containers } from "./containers.js";
+import { causeOfDeath } from "./death.js";
+import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 const DEFAULT_KEEP_BYTES = 32 * 1024;

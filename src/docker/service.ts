@@ -4,11 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { lastLines } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { after, onAbort, unlessAborted } from "../core/waiting.js";
+import type { ServiceContainer, ServiceOptions } from "../sandbox/types.js";
 import { packFiles } from "./archive.js";
 import { textListener } from "./command-result.js";
 import type { Containers } from "./containers.js";
 import { outputReader } from "./frames.js";
-import type { ServiceContainer, ServiceOptions } from "./types.js";
 
 const KEPT_CHARACTERS = 64 * 1024;
 const ERROR_LINES = 5;

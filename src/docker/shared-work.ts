@@ -1,5 +1,5 @@
 import { unlessAborted } from "../core/waiting.js";
-import type { BuildOptions } from "./types.js";
+import type { BuildOptions } from "../sandbox/types.js";
 
 interface Shared<T> {
   result: Promise<T>;

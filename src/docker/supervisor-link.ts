@@ -3,8 +3,8 @@ import type { Duplex } from "node:stream";
 import { ProctorError } from "../core/errors.js";
 import { onAbort } from "../core/waiting.js";
 import { shipped } from "../installation.js";
+import type { CallOptions, Reply } from "../sandbox/types.js";
 import { frameReader, outputReader } from "./frames.js";
-import type { CallOptions, Reply } from "./types.js";
 
 interface Header {
   id: number;

@@ -2,7 +2,7 @@ import type { Budget } from "../core/budget.js";
 import { ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
 import { redact } from "../core/secrets.js";
-import type { Sandbox } from "../docker/types.js";
+import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import { Fault, ModelError } from "./faults.js";
 import { Meter } from "./meter.js";

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 import { parseJson } from "./faults.js";
-import type { ModelMessage, ModelReply, ModelRequest } from "./model.js";
 import { Refusal } from "./relay-server.js";
 import type { SdkOptions } from "./sdk.js";
+import type { ModelMessage, ModelReply, ModelRequest } from "./types.js";
 
 /** A larger image is saved as a note of its size, to keep the event log readable. */
 const LARGEST_SAVED_IMAGE = 256 * 1024;

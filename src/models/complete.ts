@@ -1,8 +1,7 @@
 import type { Emit } from "../core/events.js";
 import type { Settings } from "../settings/table.js";
 import { Fault } from "./faults.js";
-import type { Price } from "./list-prices.js";
-import type { ModelCall, ModelMessage, ModelReply, ModelRequest } from "./model.js";
+import type { Price } from "./prices.js";
 import { estimateTokens, type TokenCounts, usageOf } from "./prices.js";
 import type { Endpoint } from "./providers.js";
 import { readStream } from "./read-stream.js";
@@ -15,6 +14,7 @@ import {
   type SdkResult,
   withCacheMarks,
 } from "./sdk.js";
+import type { ModelCall, ModelMessage, ModelReply, ModelRequest } from "./types.js";
 import { warnOnce } from "./warn-once.js";
 
 export interface Target {

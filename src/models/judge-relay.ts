@@ -1,7 +1,7 @@
 import { EXIT, messageOf, ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
 import { withAnySignal } from "../core/waiting.js";
-import type { Sandbox } from "../docker/types.js";
+import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import { environmentModel } from "./model.js";
 import { type Exchange, openRelayServer, Refusal, readJson, sendJson } from "./relay-server.js";

@@ -1,7 +1,7 @@
+import { createRequire } from "node:module";
 import { ProctorError } from "../core/errors.js";
 import type { Usage } from "../core/usage.js";
 import type { Settings } from "../settings/table.js";
-import { LIST_PRICES, type Price } from "./list-prices.js";
 import type { Endpoint } from "./providers.js";
 
 export interface TokenCounts {
@@ -11,6 +11,9 @@ export interface TokenCounts {
   cacheWrite: number;
   output: number;
 }
+
+/** What one call costs, in US dollars. */
+export type Price = (counts: TokenCounts) => number;
 
 /** The surcharge for writing to a five-minute cache, at the providers that count such tokens. */
 const CACHE_WRITE_FACTOR = 1.25;
@@ -29,7 +32,34 @@ function parsePrice(text: string): [string, Price] {
       fatal: true,
     });
   }
-  return [model.replace(/^model:/, ""), amounts.map(Number) as Price];
+  const [perInput = 0, perOutput = 0, perCached = perInput] = amounts.map(Number);
+  const price: Price = ({ input, cacheRead, cacheWrite, output }) => {
+    const uncached = input - cacheRead - cacheWrite + cacheWrite * CACHE_WRITE_FACTOR;
+    return (uncached * perInput + cacheRead * perCached + output * perOutput) / 1e6;
+  };
+  return [model.replace(/^model:/, ""), price];
+}
+
+/** From the data that the library ships. It downloads newer data only if asked to, which Proctor never does. */
+function listPrice({ name, modelId }: Pick<Endpoint, "name" | "modelId">): Price | undefined {
+  const [providerId] = name.split("/");
+  // Such a server may be anyone's, whatever its model is called.
+  if (providerId === "openai-compatible") return undefined;
+  // Loaded here, since it takes longer than most commands that need no price.
+  const { calcPrice }: typeof import("@pydantic/genai-prices") = createRequire(import.meta.url)(
+    "@pydantic/genai-prices",
+  );
+  if (!calcPrice({}, modelId, { providerId })) return undefined;
+  return ({ input, cacheRead, cacheWrite, output }) => {
+    const usage = {
+      // The library refuses a prompt that is smaller than its cached part, as some gateways report it.
+      input_tokens: Math.max(input, cacheRead + cacheWrite),
+      cache_read_tokens: cacheRead,
+      cache_write_tokens: cacheWrite,
+      output_tokens: output,
+    };
+    return calcPrice(usage, modelId, { providerId })?.total_price ?? 0;
+  };
 }
 
 /** The user's price for PROVIDER/NAME or NAME, or else the list price. A dated snapshot costs what its model does. */
@@ -37,19 +67,12 @@ export function priceOf({ name, modelId }: Pick<Endpoint, "name" | "modelId">, s
   const given = givenPrices(settings);
   const undated = (text: string): string => text.replace(/-\d{4}-?\d\d-?\d\d$/, "");
   const spellings = [name, modelId, undated(name), undated(modelId)];
-  return (
-    spellings.map((spelling) => given.get(spelling)).find(Boolean) ?? LIST_PRICES[name] ?? LIST_PRICES[undated(name)]
-  );
+  return spellings.map((spelling) => given.get(spelling)).find(Boolean) ?? listPrice({ name, modelId });
 }
 
-export function usageOf({ input, cacheRead, cacheWrite, output }: TokenCounts, price: Price | undefined): Usage {
-  const tokens = { inputTokens: input, cachedTokens: cacheRead, outputTokens: output };
-  if (!price) return { ...tokens, cost: null };
-  const [perInput, perOutput, perCached = perInput, longAbove = Infinity] = price;
-  const [inputFactor, outputFactor] = input > longAbove ? [2, 1.5] : [1, 1];
-  const uncached = input - cacheRead - cacheWrite + cacheWrite * CACHE_WRITE_FACTOR;
-  const prompt = (uncached * perInput + cacheRead * perCached) * inputFactor;
-  return { ...tokens, cost: (prompt + output * perOutput * outputFactor) / 1e6 };
+export function usageOf(counts: TokenCounts, price: Price | undefined): Usage {
+  const { input, cacheRead, output } = counts;
+  return { inputTokens: input, cachedTokens: cacheRead, outputTokens: output, cost: price ? price(counts) : null };
 }
 
 /** For a call whose usage never came. Counting nothing would switch the limits off. */

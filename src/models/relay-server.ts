@@ -3,7 +3,7 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { messageOf } from "../core/errors.js";
 import { redact } from "../core/secrets.js";
 import { withAnySignal } from "../core/waiting.js";
-import type { Sandbox } from "../docker/types.js";
+import type { Sandbox } from "../sandbox/types.js";
 
 /** As much as the providers themselves take. */
 const LARGEST_BODY_BYTES = 32 * 1024 * 1024;

@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { z } from "zod";
 import { ProctorError } from "../core/errors.js";
 import type { Settings } from "../settings/table.js";
-import type { Price } from "./list-prices.js";
+import type { Price } from "./prices.js";
 import { priceOf } from "./prices.js";
 import { type Endpoint, endpointOf, isConfigured, type Provider } from "./providers.js";
 import { Refusal } from "./relay-server.js";

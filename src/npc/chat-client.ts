@@ -5,7 +5,7 @@ import type { ChatLogin } from "../services/chat-accounts.js";
 import { pause } from "../services/health.js";
 import { exchange, type HttpAnswer, NotConnected } from "../services/http-exchange.js";
 
-const Room = z.object({
+const ChatRoom = z.object({
   _id: z.string(),
   /** c: a public channel; p: a private one; d: direct messages. */
   t: z.string(),
@@ -14,7 +14,7 @@ const Room = z.object({
   lm: z.string().nullish(),
   _updatedAt: z.string(),
 });
-export type Room = z.infer<typeof Room>;
+export type ChatRoom = z.infer<typeof ChatRoom>;
 
 const Message = z.object({
   _id: z.string(),
@@ -83,18 +83,18 @@ export class ChatClient {
   }
 
   /** The rooms that this user is in. */
-  async rooms(updatedSince?: string): Promise<Room[]> {
-    return (await this.#get("rooms.get", z.object({ update: z.array(Room) }), { updatedSince })).update;
+  async rooms(updatedSince?: string): Promise<ChatRoom[]> {
+    return (await this.#get("rooms.get", z.object({ update: z.array(ChatRoom) }), { updatedSince })).update;
   }
 
   /** The public channels most recently written in. */
-  async liveliestChannels(): Promise<Room[]> {
+  async liveliestChannels(): Promise<ChatRoom[]> {
     const query = { sort: '{"lm":-1}', count: PAGE };
-    return (await this.#get("channels.list", z.object({ channels: z.array(Room) }), query)).channels;
+    return (await this.#get("channels.list", z.object({ channels: z.array(ChatRoom) }), query)).channels;
   }
 
   /** One page, newest first, back to `oldest` itself. */
-  async history(room: Room, oldest: string | undefined, offset: number): Promise<Message[]> {
+  async history(room: ChatRoom, oldest: string | undefined, offset: number): Promise<Message[]> {
     const path = HISTORY_PATHS[room.t];
     const query = { roomId: room._id, oldest, inclusive: "true", showThreadMessages: "true", count: PAGE, offset };
     return path ? (await this.#get(path, z.object({ messages: z.array(Message) }), query)).messages : [];
@@ -107,7 +107,7 @@ export class ChatClient {
   }
 
   /** Posts exactly once: after a broken connection, it looks whether the reply arrived before it tries again. */
-  async reply(room: Room, question: Message, text: string): Promise<void> {
+  async reply(room: ChatRoom, question: Message, text: string): Promise<void> {
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.post({ roomId: room._id, tmid: question.tmid ?? undefined }, text);

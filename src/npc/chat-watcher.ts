@@ -1,4 +1,4 @@
-import { type ChatClient, type Message, PAGE, Refused, type Room } from "./chat-client.js";
+import { type ChatClient, type ChatRoom, type Message, PAGE, Refused } from "./chat-client.js";
 
 /** A room's change can be stamped a little before it shows. */
 const OVERLAP_MS = 2000;
@@ -6,7 +6,7 @@ const OVERLAP_MS = 2000;
 const MOST_PAGES = 5;
 
 export interface Heard {
-  room: Room;
+  room: ChatRoom;
   message: Message;
   /** The watchers who are in that room. A public channel is heard even if none is. */
   members: ReadonlySet<ChatClient>;
@@ -54,7 +54,7 @@ export class ChatWatcher {
     return changed.length > 0;
   }
 
-  async #listRooms(): Promise<Room[]> {
+  async #listRooms(): Promise<ChatRoom[]> {
     const channels = this.clients[0]?.liveliestChannels().catch(noneIfRefused) ?? [];
     const joined = this.clients.map(async (client) => {
       const rooms = await this.#roomsOf(client);
@@ -68,7 +68,7 @@ export class ChatWatcher {
   }
 
   /** Those changed since the last listing. It notes the client as a member of each. */
-  async #roomsOf(client: ChatClient): Promise<Room[]> {
+  async #roomsOf(client: ChatClient): Promise<ChatRoom[]> {
     const since = this.#updatedAt.get(client);
     const rooms = await client.rooms(since ? new Date(since - OVERLAP_MS).toISOString() : undefined);
     for (const room of rooms) this.#watched(room).members.add(client);
@@ -76,7 +76,7 @@ export class ChatWatcher {
   }
 
   /** Oldest first. The first reading of a room includes some of its past. */
-  async #unread(room: Room, watched: Watched): Promise<Message[]> {
+  async #unread(room: ChatRoom, watched: Watched): Promise<Message[]> {
     const { cursor } = watched;
     const found = [...new Map((await this.#read(room, watched)).map((one) => [one._id, one])).values()].reverse();
     const newest = found.at(-1)?.ts;
@@ -84,7 +84,7 @@ export class ChatWatcher {
     return found.filter(({ _id }) => !cursor?.ids.includes(_id));
   }
 
-  async #read(room: Room, { members, cursor }: Watched): Promise<Message[]> {
+  async #read(room: ChatRoom, { members, cursor }: Watched): Promise<Message[]> {
     for (const reader of [...members, ...(room.t === "c" ? this.clients.slice(0, 1) : [])]) {
       try {
         const messages: Message[] = [];
@@ -101,14 +101,14 @@ export class ChatWatcher {
     return [];
   }
 
-  #watched({ _id }: Room): Watched {
+  #watched({ _id }: ChatRoom): Watched {
     const watched = this.#rooms.get(_id) ?? { members: new Set() };
     this.#rooms.set(_id, watched);
     return watched;
   }
 }
 
-function versionOf({ _updatedAt, lm, msgs }: Room): string {
+function versionOf({ _updatedAt, lm, msgs }: ChatRoom): string {
   return `${_updatedAt} ${lm} ${msgs}`;
 }
 

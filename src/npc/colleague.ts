@@ -1,5 +1,5 @@
 import type { Emit } from "../core/events.js";
-import { type ChatClient, type Message, Refused, type Room } from "./chat-client.js";
+import { type ChatClient, type ChatRoom, type Message, Refused } from "./chat-client.js";
 import type { Heard } from "./chat-watcher.js";
 import type { Voice } from "./types.js";
 
@@ -13,13 +13,13 @@ export const LONGEST_MESSAGE = 5000;
 const LONGEST_PROMPT = 20_000;
 
 export interface Question {
-  room: Room;
+  room: ChatRoom;
   message: Message;
   /** It and what was said just before it, each with author and place. */
   lines: string[];
 }
 
-export function placeOf(room: Room): string | undefined {
+export function placeOf(room: ChatRoom): string | undefined {
   return room.t === "d" ? undefined : `#${room.name}`;
 }
 

@@ -1,7 +1,7 @@
 import { messageOf, ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
 import { ModelError } from "../models/faults.js";
-import type { Model } from "../models/model.js";
+import type { Model } from "../models/types.js";
 import type { NpcProfile, Scenario } from "../suite/types.js";
 import type { Voice } from "./types.js";
 

@@ -1,22 +1,22 @@
-import { join } from "node:path";
 import { ProctorError } from "../core/errors.js";
+import type { TaskDefinition } from "../formats/format.js";
 import { environmentModel } from "../models/model.js";
 import { dependenciesFile, neededServices } from "../services/needed-services.js";
 import type { Settings } from "../settings/table.js";
-import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
+import type { ServiceDefinition } from "../suite/types.js";
 import { CHAT_PORT, type NpcContext, type RunningNpcs } from "./types.js";
 
 export type { RunningNpcs } from "./types.js";
 
 /** Throws if this task's NPCs would have nothing to say, or nowhere to say it. */
-export function checkNpcs(task: TaskFolder, settings: Settings): void {
+export function checkNpcs(task: TaskDefinition, settings: Settings): void {
   if (task.scenarios.length === 0) return;
   const unscripted = task.scenarios.filter(({ scriptedReplies }) => !scriptedReplies).map(({ name }) => name);
   if (!environmentModel(settings) && unscripted.length > 0) {
     throw new ProctorError(
       `no model is set for the NPCs, and there are no scripted_replies for ${unscripted.join(", ")}`,
       {
-        file: join(task.dir, task.fileNames["scenarios.json"] ?? "scenarios.json"),
+        file: task.scenariosFile,
         fix: "Give --env-model PROVIDER/NAME, set the LITELLM_* variables, or add scripted_replies to the scenario.",
         permanent: true,
       },
@@ -38,6 +38,6 @@ function mayBeChat({ source, ports }: ServiceDefinition): boolean {
 
 /** Resolves when every NPC is logged in and will hear whatever is said from now on. */
 export async function startNpcs(context: NpcContext): Promise<RunningNpcs> {
-  const { openOffice } = await import("./office.js");
-  return openOffice(context, environmentModel(context.settings));
+  const { startNpcGroup } = await import("./npc-group.js");
+  return startNpcGroup(context, environmentModel(context.settings));
 }

@@ -1,12 +1,12 @@
 import type { Emit } from "../core/events.js";
-import type { Sandbox } from "../docker/types.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
-import type { TaskFolder } from "../suite/types.js";
 
 export const CHAT_PORT = 3000;
 
 export interface NpcContext {
-  task: TaskFolder;
+  task: TaskDefinition;
   settings: Settings;
   sandbox: Sandbox;
   emit: Emit;

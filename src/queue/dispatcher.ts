@@ -7,10 +7,10 @@ import { EXIT, messageOf, ProctorError } from "../core/errors.js";
 import { sampleKey } from "../core/events.js";
 import { unlessAborted, withAnySignal, within } from "../core/waiting.js";
 import { VERSION } from "../installation.js";
+import { ArchiveSender } from "./archives.js";
 import { pathsOf, QUEUE_NAME, type Report, type SampleJob } from "./messages.js";
-import { ParcelSender } from "./parcels.js";
 import { connectRedis, KEEP_SECONDS, KEYS, PREFIX, shownUrl } from "./redis.js";
-import { presentWorkers } from "./roster.js";
+import { presentWorkers } from "./worker-registry.js";
 
 const READ_BLOCK_MS = 100;
 const CHECK_MS = 1000;
@@ -18,7 +18,7 @@ const OUTAGE_MS = 60_000;
 
 type Finished = Extract<Report, { type: "finished" }>;
 
-interface Flight {
+interface FollowedJob {
   /** The last report that was read. */
   position: string;
   hear(report: Report): void;
@@ -34,8 +34,8 @@ export class Dispatcher {
   /** How many samples the workers can run at once. */
   slots = 0;
   readonly #queue: Queue<SampleJob>;
-  readonly #parcels: ParcelSender;
-  readonly #flights = new Map<string, Flight>();
+  readonly #archives: ArchiveSender;
+  readonly #followed = new Map<string, FollowedJob>();
   readonly #over = new AbortController();
   #saidWaiting = false;
 
@@ -47,7 +47,7 @@ export class Dispatcher {
     private readonly events: DispatcherEvents,
   ) {
     this.#queue = new Queue<SampleJob>(QUEUE_NAME, { connection: redis, prefix: PREFIX }).on("error", () => {});
-    this.#parcels = new ParcelSender(redis);
+    this.#archives = new ArchiveSender(redis);
     setMaxListeners(0, this.#over.signal);
   }
 
@@ -67,7 +67,7 @@ export class Dispatcher {
   /** If a killed submitter of this run had sent the same job, that one is followed rather than sent again. */
   perform(
     run: string,
-    order: Omit<SampleJob, "parcels">,
+    order: Omit<SampleJob, "archives">,
     onReport: (report: Report) => void,
     cancel: AbortSignal,
   ): Promise<Finished> {
@@ -91,9 +91,9 @@ export class Dispatcher {
     this.reader.disconnect();
   }
 
-  async #submit(run: string, field: string, order: Omit<SampleJob, "parcels">): Promise<string> {
-    const sent = pathsOf(order).map(async (path) => [path, await this.#parcels.send(path)]);
-    const job: SampleJob = { ...order, parcels: Object.fromEntries(await Promise.all(sent)) };
+  async #submit(run: string, field: string, order: Omit<SampleJob, "archives">): Promise<string> {
+    const sent = pathsOf(order).map(async (path) => [path, await this.#archives.send(path)]);
+    const job: SampleJob = { ...order, archives: Object.fromEntries(await Promise.all(sent)) };
     const digest = createHash("sha256").update(JSON.stringify(job)).digest("hex").slice(0, 16);
     const earlier = await this.redis.hget(KEYS.jobsOf(run), field);
     if (earlier?.startsWith(digest)) return earlier;
@@ -112,9 +112,9 @@ export class Dispatcher {
           reject(new ProctorError(report.reason, { again: true, exitCode: EXIT.unscored }));
         else onReport(report);
       };
-      this.#flights.set(id, { position: "0", hear });
+      this.#followed.set(id, { position: "0", hear });
     });
-    return unlessAborted(ending, signal).finally(() => this.#flights.delete(id));
+    return unlessAborted(ending, signal).finally(() => this.#followed.delete(id));
   }
 
   /** Whatever this job's worker still does or says, no one hears it: that is why a sample is recorded once. */
@@ -126,23 +126,23 @@ export class Dispatcher {
   }
 
   async #readReports(): Promise<void> {
-    const flights = new Map([...this.#flights].map(([id, flight]) => [KEYS.reports(id), flight]));
-    if (flights.size === 0) return sleep(READ_BLOCK_MS / 10);
-    const positions = [...flights.values()].map(({ position }) => position);
+    const followed = new Map([...this.#followed].map(([id, job]) => [KEYS.reports(id), job]));
+    if (followed.size === 0) return sleep(READ_BLOCK_MS / 10);
+    const positions = [...followed.values()].map(({ position }) => position);
     const streams = await this.reader.xread(
       "COUNT",
       200,
       "BLOCK",
       READ_BLOCK_MS,
       "STREAMS",
-      ...flights.keys(),
+      ...followed.keys(),
       ...positions,
     );
     for (const [key, entries] of streams ?? []) {
-      const flight = flights.get(key) as Flight;
+      const job = followed.get(key) as FollowedJob;
       for (const [position, [, report]] of entries) {
-        flight.position = position;
-        flight.hear(JSON.parse(report as string));
+        job.position = position;
+        job.hear(JSON.parse(report as string));
       }
     }
   }
@@ -157,12 +157,12 @@ export class Dispatcher {
         exitCode: EXIT.unscored,
       });
     await within(OUTAGE_MS, this.#countWorkers(), silence);
-    const look = async ([id, flight]: [string, Flight]): Promise<void> => {
+    const look = async ([id, job]: [string, FollowedJob]): Promise<void> => {
       if (await this.redis.exists(this.#queue.toKey(id))) return;
-      const unread = await this.redis.xrange(KEYS.reports(id), `(${flight.position}`, "+", "COUNT", 1);
-      if (unread.length === 0) flight.hear({ type: "given-up", reason: "its worker was lost" });
+      const unread = await this.redis.xrange(KEYS.reports(id), `(${job.position}`, "+", "COUNT", 1);
+      if (unread.length === 0) job.hear({ type: "given-up", reason: "its worker was lost" });
     };
-    await within(OUTAGE_MS, Promise.all([...this.#flights].map(look)), silence);
+    await within(OUTAGE_MS, Promise.all([...this.#followed].map(look)), silence);
   }
 
   async #countWorkers(): Promise<void> {

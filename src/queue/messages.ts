@@ -7,7 +7,7 @@ import type { Suite } from "../suite/types.js";
 /** Each version has a queue of its own, so a worker never takes a job that it might grade differently. */
 export const QUEUE_NAME = `samples-${VERSION}`;
 
-/** One attempt at one sample. Every path in it is the submitter's, and stands for the parcel listed under it. */
+/** One attempt at one sample. Every path in it is the submitter's, and stands for the archive listed under it. */
 export interface SampleJob {
   version: string;
   sample: SampleId;
@@ -17,7 +17,7 @@ export interface SampleJob {
   settings: Settings;
   /** A spec as for --agent, apart from its file. */
   agent: { spec: string } | { kind: string; file: string };
-  parcels: Record<string, string>;
+  archives: Record<string, string>;
 }
 
 /** What a worker tells the submitter about a job, in order. */
@@ -33,7 +33,7 @@ export type Report =
   | { type: "given-up"; reason: string };
 
 /** The job with each of its paths replaced. */
-export function withPaths<Job extends Omit<SampleJob, "parcels">>(job: Job, replace: (path: string) => string): Job {
+export function withPaths<Job extends Omit<SampleJob, "archives">>(job: Job, replace: (path: string) => string): Job {
   const { taskDir, suite, settings, agent } = job;
   const services = Object.entries(suite.services).map(([name, { source, seeds, ...rest }]) => [
     name,
@@ -52,7 +52,7 @@ export function withPaths<Job extends Omit<SampleJob, "parcels">>(job: Job, repl
   };
 }
 
-export function pathsOf(job: Omit<SampleJob, "parcels">): string[] {
+export function pathsOf(job: Omit<SampleJob, "archives">): string[] {
   const paths = new Set<string>();
   withPaths(job, (path) => {
     paths.add(path);

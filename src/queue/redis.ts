@@ -12,7 +12,7 @@ export const PREFIX = "proctor";
 
 export const KEYS = {
   workers: `${PREFIX}:workers`,
-  parcel: (digest: string): string => `${PREFIX}:parcel:${digest}`,
+  archive: (digest: string): string => `${PREFIX}:parcel:${digest}`,
   /** For each sample under way, its job. */
   jobsOf: (run: string): string => `${PREFIX}:run:${run}`,
   reports: (job: string): string => `${PREFIX}:reports:${job}`,

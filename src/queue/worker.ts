@@ -5,13 +5,13 @@ import { describeError, EXIT, ProctorError } from "../core/errors.js";
 import { scoreOf } from "../core/score.js";
 import { onAbort, withAnySignal, within } from "../core/waiting.js";
 import { connectEngine } from "../docker/engine.js";
-import type { Engine } from "../docker/types.js";
 import { VERSION } from "../installation.js";
+import type { Engine } from "../sandbox/types.js";
 import { QUEUE_NAME, type Report, type SampleJob } from "./messages.js";
 import { connectRedis, PREFIX, shownUrl } from "./redis.js";
 import { Reporter } from "./reporter.js";
-import { ROSTER_BEAT_MS, signIn, signOut } from "./roster.js";
-import { sitJob } from "./sit-job.js";
+import { runJob } from "./run-job.js";
+import { HEARTBEAT_MS, registerWorker, unregisterWorker } from "./worker-registry.js";
 
 /** A killed worker's samples are given to another after about the sum of these. */
 const LOCK_MS = 15_000;
@@ -25,7 +25,7 @@ export interface WorkerOptions {
   say(text: string): void;
 }
 
-interface Shift extends WorkerOptions {
+interface WorkerContext extends WorkerOptions {
   name: string;
   redis: Redis;
   engine: Engine;
@@ -40,8 +40,8 @@ export async function work(options: WorkerOptions): Promise<never> {
   const control = new AbortController();
   const stop = (reason: unknown): void => control.abort(reason);
   onAbort(options.signal, () => stop(options.signal.reason));
-  const card = { name: `${hostname()}:${process.pid}`, version: VERSION, slots };
-  const shift = { ...options, name: card.name, redis, engine, signal: control.signal, stop };
+  const info = { name: `${hostname()}:${process.pid}`, version: VERSION, slots };
+  const context = { ...options, name: info.name, redis, engine, signal: control.signal, stop };
 
   // A stalled job fails rather than running again by itself. The submitter sends a new one, and hears only that.
   const locks = {
@@ -50,7 +50,7 @@ export async function work(options: WorkerOptions): Promise<never> {
     stalledInterval: STALL_CHECK_MS,
     maxStalledCount: 0,
   };
-  const worker = new Worker<SampleJob>(QUEUE_NAME, (job) => take(job, shift), {
+  const worker = new Worker<SampleJob>(QUEUE_NAME, (job) => take(job, context), {
     connection: redis,
     prefix: PREFIX,
     concurrency: slots,
@@ -58,25 +58,25 @@ export async function work(options: WorkerOptions): Promise<never> {
   });
   worker.on("error", () => {});
   redis.on("reconnecting", () => control.signal.aborted || say("The queue does not answer; trying again."));
-  await signIn(redis, card);
-  const beat = setInterval(() => redis.status === "ready" && signIn(redis, card).catch(() => {}), ROSTER_BEAT_MS);
+  await registerWorker(redis, info);
+  const beat = setInterval(() => redis.status === "ready" && registerWorker(redis, info).catch(() => {}), HEARTBEAT_MS);
   say(
-    `Worker ${card.name} is ready: Proctor ${VERSION}, ${slots} at a time, on ${engine.address}, for ${shownUrl(url)}.`,
+    `Worker ${info.name} is ready: Proctor ${VERSION}, ${slots} at a time, on ${engine.address}, for ${shownUrl(url)}.`,
   );
 
   await new Promise<void>((stopped) => onAbort(control.signal, stopped));
   clearInterval(beat);
   await within(
     LEAVE_MS,
-    Promise.all([signOut(redis, card), worker.close()]).then(() => engine.close()),
+    Promise.all([unregisterWorker(redis, info), worker.close()]).then(() => engine.close()),
     Error,
   ).catch(() => {});
   redis.disconnect();
   throw control.signal.reason;
 }
 
-async function take({ id = "", data }: Job<SampleJob>, shift: Shift): Promise<void> {
-  const { redis, name, say } = shift;
+async function take({ id = "", data }: Job<SampleJob>, context: WorkerContext): Promise<void> {
+  const { redis, name, say } = context;
   const cancel = new AbortController();
   const reporter = new Reporter(redis, id, () => cancel.abort(new ProctorError("cancelled")));
   const label = `${data.sample.agent} ${data.sample.index} (trial ${data.sample.trial})`;
@@ -89,8 +89,8 @@ async function take({ id = "", data }: Job<SampleJob>, shift: Shift): Promise<vo
     sample: data.sample,
   });
   try {
-    const report = await withAnySignal([cancel.signal, shift.signal], (signal) =>
-      reportOn(data, reporter, signal, shift),
+    const report = await withAnySignal([cancel.signal, context.signal], (signal) =>
+      reportOn(data, reporter, signal, context),
     );
     await reporter.send(report);
     say(`${label}: ${outcomeOf(report)}`);
@@ -99,15 +99,20 @@ async function take({ id = "", data }: Job<SampleJob>, shift: Shift): Promise<vo
   }
 }
 
-async function reportOn(job: SampleJob, reporter: Reporter, signal: AbortSignal, shift: Shift): Promise<Report> {
-  const onWorker = (error: unknown): string => `on the worker ${shift.name}: ${describeError(error)}`;
+async function reportOn(
+  job: SampleJob,
+  reporter: Reporter,
+  signal: AbortSignal,
+  context: WorkerContext,
+): Promise<Report> {
+  const onWorker = (error: unknown): string => `on the worker ${context.name}: ${describeError(error)}`;
   try {
-    const { record, thrown } = await sitJob(job, { ...shift, reporter, signal });
+    const { record, thrown } = await runJob(job, { ...context, reporter, signal });
     const { fatal, permanent, exitCode } = ProctorError.is(thrown) ? thrown.details : ({} as ProctorError["details"]);
     // Its engine is gone or its disk is full. The other workers' are not.
-    if (fatal && exitCode === EXIT.unscored) shift.stop(thrown);
-    if (shift.signal.aborted && record.error !== null)
-      return { type: "given-up", reason: onWorker(shift.signal.reason) };
+    if (fatal && exitCode === EXIT.unscored) context.stop(thrown);
+    if (context.signal.aborted && record.error !== null)
+      return { type: "given-up", reason: onWorker(context.signal.reason) };
     const { status, result, history, steps } = record;
     return {
       type: "finished",

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import type { SampleId } from "../core/events.js";
-import type { SampleIndex } from "../core/task.js";
+import type { SampleIndex } from "../core/values.js";
 import { MANIFEST_FILE, type Manifest } from "./manifest.js";
 
 export const SCORED_FILE = "runs.jsonl";

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 import { replaceFile } from "./disk.js";
 import { questionKey } from "./grouping.js";
 

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
 import { type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
 import { EVENTS_FILE, Layout, OVERALL_FILE, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
 import { firstIssue, MANIFEST_FILE, type Manifest, readManifest } from "./manifest.js";

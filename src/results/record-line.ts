@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { SampleRecord } from "../core/events.js";
 import { toTaskOutput } from "../core/overall.js";
-import { type Json, SAMPLE_STATUSES } from "../core/task.js";
+import { type Json, SAMPLE_STATUSES } from "../core/values.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
 import { firstIssue, indexSchema } from "./manifest.js";
 

@@ -1,6 +1,6 @@
 import type { SampleRecord } from "../core/events.js";
 import { examResultOf, scoreOf } from "../core/score.js";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 
 /** A sample's result.json: TheAgentCompany's `checkpoints` and `final_score`, and what else is known. */
 export function resultFile(record: SampleRecord): Json {

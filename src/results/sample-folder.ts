@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
 import { EVENTS_FILE, folderName } from "./layout.js";
 import { resultFile } from "./result-file.js";

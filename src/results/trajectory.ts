@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import type { HistoryItem, ToolCall } from "../core/agent.js";
 import { type CommandResult, type SampleEvent, type SampleRecord, sampleKey } from "../core/events.js";
+import type { HistoryItem, ToolCall } from "../core/messages.js";
 import { scoreOf } from "../core/score.js";
-import type { Json } from "../core/task.js";
 import { addUsage, type Usage } from "../core/usage.js";
+import type { Json } from "../core/values.js";
 import { VERSION } from "../installation.js";
 import { historySchema } from "./record-line.js";
 
@@ -27,7 +27,7 @@ interface Step {
   silent?: boolean;
 }
 
-const FUNCTION_NAMES = { shell: "bash", script: "script", program: "exec" } as const;
+const FUNCTION_NAMES = { shell: "bash", script: "script", program: "exec", tool: "tool" } as const;
 
 /** Gathers a sample's events into the Agent Trajectory Interchange Format, v1.8. */
 export class Trajectory {
@@ -84,14 +84,14 @@ export class Trajectory {
     else this.#addStep(role, content, time);
   }
 
-  #startCommand({ command, kind, callId, time }: SampleEvent & { type: "command-started" }): void {
+  #startCommand({ command, kind, callId, tool, time }: SampleEvent & { type: "command-started" }): void {
     // What a person types in a held sample's shell is not the agent's work.
     if (kind === "terminal") return;
     const last = this.#steps.at(-1);
     const step = last?.source === "agent" && !last.silent ? last : this.#addStep("agent", "", time);
     if (step !== last) step.silent = true;
     const announced = step.calls.find(({ id, ran }) => id === callId && !ran);
-    const call = announced ?? { id: callId ?? "", name: FUNCTION_NAMES[kind], arguments: { command } };
+    const call = announced ?? { id: callId ?? "", name: FUNCTION_NAMES[kind], arguments: { command }, ...tool };
     if (!announced) step.calls.push(call);
     this.#running = { step, call };
   }

@@ -1,4 +1,4 @@
-import type { Engine, Sandbox, SandboxOptions } from "../docker/types.js";
+import type { Engine, Sandbox, SandboxOptions } from "../sandbox/types.js";
 
 /** A container of your own, by default on `proctor-base`. Close it; if your program dies first, it is removed anyway. */
 export async function openSandbox({

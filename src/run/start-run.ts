@@ -1,21 +1,21 @@
-import { AGENT_SPECS, loadAgent } from "../agents/load-agent.js";
+import { agentSpecForms, loadAgent } from "../agents/load-agent.js";
 import type { Agent } from "../core/agent.js";
 import { EXIT, ProctorError } from "../core/errors.js";
 import type { SampleRecord } from "../core/events.js";
 import { Runner, type RunOutcome } from "../core/runner.js";
 import { isUnscored } from "../core/score.js";
 import { within } from "../core/waiting.js";
-import { limitsOf } from "../exam/agent-phase.js";
 import { checkModelSettings } from "../models/model.js";
 import { createRunFolder, type NewManifest, type RunFolder, reopenRunFolder } from "../results/run-folder.js";
+import { limitsOf } from "../sample/agent-phase.js";
 import { resolveSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
-import { localVenue } from "./local-venue.js";
+import type { Executor, ExecutorContext } from "./executor.js";
+import { localExecutor } from "./local-executor.js";
 import { checkOptionNames } from "./option-names.js";
 import { assertResumable, freshRequest, optionsToStore, type Request, resumedRequest } from "./stored-options.js";
 import { digestsOf, loadTargets, type Target } from "./targets.js";
 import type { ActiveRun, RunOptions, RunResult } from "./types.js";
-import type { Venue, VenueContext } from "./venue.js";
 
 /** Whatever is not removed this long after a cancel is left to the reaper. */
 const CANCEL_MS = 4400;
@@ -33,7 +33,7 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
   const reopened = given.resume ? reopenRunFolder(given.resume) : undefined;
   const targets: Target[] = [];
   let folder: RunFolder | undefined = reopened;
-  let venue: Venue | undefined;
+  let executor: Executor | undefined;
   let runner: Runner | undefined;
   const warnings: string[] = [];
   const warn = (text: string): void => void (runner ? runner.warn(text) : warnings.push(text));
@@ -42,7 +42,7 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
     const { options, flags } = request;
     await loadTargets(targets, options, flags, request.taskDir);
     const settings = settingsOf(request, targets);
-    const context: VenueContext = {
+    const context: ExecutorContext = {
       request,
       targets,
       settings,
@@ -50,29 +50,29 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
       warn,
       wake: () => runner?.wake(),
     };
-    const queue = options.queue ? await import("../queue/queue-venue.js") : undefined;
+    const queue = options.queue ? await import("./queue-executor.js") : undefined;
     if (!queue) checkModelSettings(settings);
     const agents = await loadAgents(request, settings, queue?.remoteAgent);
     const manifest = await manifestOf(request, targets, agents);
     const changes = reopened ? assertResumable(reopened.manifest, manifest, options) : [];
     if (changes.length > 0) warn(`Going on although ${changes.join("; ")}.`);
-    venue = await (queue ? queue.queueVenue(context) : localVenue(context));
+    executor = await (queue ? queue.queueExecutor(context) : localExecutor(context));
     options.signal?.throwIfAborted();
     if (reopened) reopened.update(withKnownImages(manifest, reopened.manifest));
     else if (options.out !== false) folder = createRunFolder(options.out, manifest);
 
-    const { tasks, concurrency } = venue;
+    const { tasks, concurrency } = executor;
     const { trials, retries } = settings;
     const listeners = [folder?.listener, options.onEvent].filter((listener) => listener !== undefined);
     const resumed = reopened?.finished;
     const plan = { tasks, agents, trials, retries, concurrency, limits: limitsOf(settings), resumed, listeners };
-    return launch(new Runner({ ...plan, signal: options.signal }), venue, folder, targets, (started) => {
+    return launch(new Runner({ ...plan, signal: options.signal }), executor, folder, targets, (started) => {
       runner = started;
       for (const text of warnings) warn(text);
     });
   } catch (error) {
     await Promise.allSettled([
-      venue?.close(),
+      executor?.close(),
       ...targets.map(async (target) => "task" in target && target.task.release?.()),
     ]);
     folder?.close();
@@ -82,7 +82,7 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
 
 function launch(
   runner: Runner,
-  venue: Venue,
+  executor: Executor,
   folder: RunFolder | undefined,
   targets: Target[],
   onStarted: (runner: Runner) => void,
@@ -93,7 +93,7 @@ function launch(
     onStarted(runner);
     const outcome = await running;
     folder?.close();
-    const closing = venue.close().catch(() => {});
+    const closing = executor.close().catch(() => {});
     const left = (runner.cancelledAt ?? Number.POSITIVE_INFINITY) + CANCEL_MS - performance.now();
     await within(Math.max(0, left), closing, Error).catch(() => {});
     return { ...outcome, folder: folder?.dir, exitCode: exitCodeOf(outcome, targets) };
@@ -103,7 +103,7 @@ function launch(
     done: finish(),
     cancel: () => runner.cancel(),
     cancelSample: (sample) => runner.cancelSample(sample),
-    held: venue.held,
+    held: executor.held,
   };
 }
 
@@ -119,7 +119,7 @@ function settingsOf(request: Request, targets: Target[]): Settings {
 
 async function loadAgents({ options, agentDir }: Request, settings: Settings, load = loadAgent): Promise<Agent[]> {
   if (!options.agents?.length)
-    throw new ProctorError("no agent was named", { fix: `Add --agent with ${AGENT_SPECS}.` });
+    throw new ProctorError("no agent was named", { fix: `Add --agent with ${agentSpecForms()}.` });
   const agents: Agent[] = [];
   for (const given of options.agents) {
     const agent = typeof given === "string" ? await load(given, settings, agentDir) : given;

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { ProctorError } from "../core/errors.js";
-import type { Json } from "../core/task.js";
+import type { Json } from "../core/values.js";
 import type { Manifest, NewManifest } from "../results/run-folder.js";
 import { settingsFromFlags, userSettings } from "../settings/resolve.js";
 import type { GivenSettings } from "../settings/table.js";

@@ -2,18 +2,20 @@ import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import picomatch from "picomatch";
 import { messageOf, ProctorError } from "../core/errors.js";
-import type { SampleIndex, Task } from "../core/task.js";
-import { digestOfPath, taskDigests } from "../exam/task-digest.js";
+import type { Task } from "../core/task.js";
+import type { SampleIndex } from "../core/values.js";
+import type { TaskDefinition } from "../formats/format.js";
+import { loadTasks } from "../formats/load-tasks.js";
+import { digestOfPath, taskDigests } from "../sample/task-digest.js";
 import { resolveSettings } from "../settings/resolve.js";
 import type { GivenSettings } from "../settings/table.js";
-import { loadTasks } from "../suite/load-tasks.js";
-import type { Suite, TaskFolder } from "../suite/types.js";
+import type { Suite } from "../suite/types.js";
+import { loadDefaultExport, MODULE_FILE } from "../suite/user-module.js";
 import type { RunOptions } from "./types.js";
-import { loadDefaultExport, MODULE_FILE } from "./user-module.js";
 
 /** One Task of a run, with the samples chosen from it. */
 export type Target = { name: string; indices: SampleIndex[] } & (
-  | { kind: "suite"; suite: Suite; folders: TaskFolder[] }
+  | { kind: "suite"; suite: Suite; folders: TaskDefinition[] }
   | { kind: "module" | "worker"; task: Task; file?: string }
 );
 
@@ -94,7 +96,7 @@ async function indicesOf({ task, file }: { task: Task; file?: string }): Promise
   });
 }
 
-function addSuites(targets: Target[], tasks: TaskFolder[]): void {
+function addSuites(targets: Target[], tasks: TaskDefinition[]): void {
   for (const suite of new Set(tasks.map((task) => task.suite))) {
     const folders = tasks.filter((task) => task.suite === suite);
     let name = suite.name;

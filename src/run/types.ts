@@ -3,7 +3,8 @@ import type { Listener, SampleId } from "../core/events.js";
 import type { RunOutcome } from "../core/runner.js";
 import type { ExamResult } from "../core/score.js";
 import type { Task } from "../core/task.js";
-import type { HeldSample } from "../exam/held-sample.js";
+import type { CompanyTask } from "../formats/company/task.js";
+import type { HeldSample } from "../sample/held-sample.js";
 import type { GivenSettings } from "../settings/table.js";
 
 export interface RunOptions extends Omit<GivenSettings, "agent"> {
@@ -25,8 +26,11 @@ export interface RunOptions extends Omit<GivenSettings, "agent"> {
   queue?: string;
   /** Hears every event, after it is stored. */
   onEvent?: Listener;
-  /** Called when a task folder's sample has failed or missed full marks. It stays open until this resolves. */
-  onFailure?(sample: HeldSample, result?: ExamResult): Promise<void>;
+  /**
+   * Called when a task folder's sample has failed or missed full marks. It stays open until this resolves.
+   * A task of another format lacks the fields that only a company task has.
+   */
+  onFailure?(sample: HeldSample<CompanyTask>, result?: ExamResult): Promise<void>;
   signal?: AbortSignal;
 }
 

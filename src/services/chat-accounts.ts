@@ -1,10 +1,11 @@
 import { createHmac, randomBytes } from "node:crypto";
 import * as z from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
-import type { Sandbox } from "../docker/types.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { Sandbox } from "../sandbox/types.js";
 import { foldPerson } from "../suite/profiles.js";
 import { decodeText } from "../suite/text.js";
-import type { NpcProfile, ServiceDefinition, TaskFolder } from "../suite/types.js";
+import type { NpcProfile, ServiceDefinition } from "../suite/types.js";
 
 const CREDENTIALS_FILE = "/npc/npc_credential.json";
 const Credentials = z.record(z.string(), z.object({ username: z.string().min(1), password: z.string() }));
@@ -30,7 +31,7 @@ export function sameName(one: string, other: string): boolean {
 }
 
 /** Every colleague of the suite and of the task. A login comes from the profile, else the image, else from here. */
-export async function chatAccounts(task: TaskFolder, sandbox: Sandbox): Promise<ChatAccount[]> {
+export async function chatAccounts(task: TaskDefinition, sandbox: Sandbox): Promise<ChatAccount[]> {
   const { npcs } = task.suite;
   const unprofiled = task.scenarios.filter(({ name }) => !npcs.some((profile) => sameName(profile.name, name)));
   const people: NpcProfile[] = [...npcs, ...unprofiled];

@@ -1,7 +1,7 @@
 import { Agent, type IncomingHttpHeaders, type RequestOptions, request } from "node:http";
 import type { Duplex } from "node:stream";
 import { after } from "../core/waiting.js";
-import type { Sandbox } from "../docker/types.js";
+import type { Sandbox } from "../sandbox/types.js";
 
 const LARGEST_BODY = 64 * 1024 * 1024;
 

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { ProctorError } from "../core/errors.js";
+import type { TaskDefinition } from "../formats/format.js";
 import type { Settings } from "../settings/table.js";
-import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
+import type { ServiceDefinition } from "../suite/types.js";
 
 /** A "late" reset returns at once, while the old instance still answers. */
 export const SHARED_SERVICES = [
@@ -19,7 +20,7 @@ export interface NeededServices {
 }
 
 /** The services that a task declares, and those that they depend on. */
-export function neededServices(task: TaskFolder, settings: Settings): NeededServices {
+export function neededServices(task: TaskDefinition, settings: Settings): NeededServices {
   const own = new Set<ServiceDefinition>();
   const shared = new Set<SharedService>();
   const add = (name: string, dependent?: string): void => {
@@ -41,11 +42,11 @@ function sharedService(name: string): SharedService | undefined {
   return SHARED_SERVICES.find((service) => service.name === name.toLowerCase());
 }
 
-export function dependenciesFile(task: TaskFolder): string {
-  return join(task.dir, task.fileNames["dependencies.yml"] ?? "dependencies.yml");
+export function dependenciesFile(task: TaskDefinition): string {
+  return join(task.dir, task.parts.dependencies ?? "");
 }
 
-function undefinedService(task: TaskFolder, name: string, dependent: string | undefined): ProctorError {
+function undefinedService(task: TaskDefinition, name: string, dependent: string | undefined): ProctorError {
   const defined = Object.keys(task.suite.services).sort().join(", ");
   const define = `Define it under "services" in suite.yml${defined ? `, which has: ${defined}` : ""}.`;
   return new ProctorError(`nothing defines the service "${name}"${dependent ? `, which "${dependent}" needs` : ""}`, {
@@ -55,7 +56,7 @@ function undefinedService(task: TaskFolder, name: string, dependent: string | un
   });
 }
 
-function refuseSharedPorts(task: TaskFolder, { own, shared }: NeededServices): void {
+function refuseSharedPorts(task: TaskDefinition, { own, shared }: NeededServices): void {
   const owners = new Map<number, string>(shared.map(({ port, name }) => [port, name]));
   for (const { name, ports } of own) {
     for (const port of new Set(ports)) {

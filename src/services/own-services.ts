@@ -1,8 +1,9 @@
 import { ProctorError } from "../core/errors.js";
 import { onAbort, withAnySignal } from "../core/waiting.js";
-import type { ServiceContainer } from "../docker/types.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { ServiceContainer } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
-import type { ServiceDefinition, TaskFolder } from "../suite/types.js";
+import type { ServiceDefinition } from "../suite/types.js";
 import { chatAccounts, isBuiltinChat } from "./chat-accounts.js";
 import { complaintAfter, type Probe } from "./health.js";
 import { chooseProbe } from "./probes.js";
@@ -19,7 +20,7 @@ const LOG_LIMIT = 1024 * 1024;
 /** Starts each service in the sandbox's network, as soon as those it depends on are healthy. */
 export async function startOwnServices(
   definitions: ServiceDefinition[],
-  task: TaskFolder,
+  task: TaskDefinition,
   settings: Settings,
   context: StartContext,
 ): Promise<RunningServices> {
@@ -57,7 +58,7 @@ class OwnService {
 
   constructor(
     readonly definition: ServiceDefinition,
-    private readonly task: TaskFolder,
+    private readonly task: TaskDefinition,
     private readonly settings: Settings,
     private readonly context: StartContext,
   ) {}

@@ -1,13 +1,13 @@
 import { ProctorError } from "../core/errors.js";
+import type { TaskDefinition } from "../formats/format.js";
 import type { Settings } from "../settings/table.js";
-import type { TaskFolder } from "../suite/types.js";
 import { neededServices } from "./needed-services.js";
 import type { RunningServices, ServicePlan } from "./types.js";
 
 export type { RunningServices, ServicePlan } from "./types.js";
 
 /** Decides, without Docker, where each of a task's services comes from. Throws if nothing defines one. */
-export function planServices(task: TaskFolder, settings: Settings): ServicePlan {
+export function planServices(task: TaskDefinition, settings: Settings): ServicePlan {
   const { own, shared } = neededServices(task, settings);
   const host = shared.length > 0 ? stackHost(settings.serverHostname ?? "") : "";
   return {

@@ -1,4 +1,4 @@
-import type { Engine, Sandbox, ServiceContainer } from "../docker/types.js";
+import type { Engine, Sandbox, ServiceContainer } from "../sandbox/types.js";
 import { BUILTIN_PORTS } from "../suite/services.js";
 import type { BuiltinService, ServiceDefinition } from "../suite/types.js";
 import type { Probe } from "./health.js";

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import type { BuildOptions, Engine, Image } from "../docker/types.js";
 import { shipped } from "../installation.js";
+import type { BuildOptions, Engine, Image } from "../sandbox/types.js";
 import { readText } from "../suite/text.js";
 import type { ServiceDefinition } from "../suite/types.js";
 

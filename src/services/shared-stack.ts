@@ -1,7 +1,7 @@
 import { connect } from "node:net";
 import type { Duplex } from "node:stream";
-import { join } from "../docker/tunnel.js";
-import type { OpenPort, Sandbox } from "../docker/types.js";
+import { join } from "../sandbox/tunnel.js";
+import type { OpenPort, Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import type { SharedService } from "./needed-services.js";
 import { StackControl } from "./stack-control.js";

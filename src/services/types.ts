@@ -1,5 +1,5 @@
 import type { Emit } from "../core/events.js";
-import type { BuildOptions, Engine, Sandbox } from "../docker/types.js";
+import type { BuildOptions, Engine, Sandbox } from "../sandbox/types.js";
 
 export interface StartContext {
   engine: Engine;

@@ -21,6 +21,7 @@ export const SETTINGS = {
   concurrency: { flag: "concurrency", value: "n", key: "concurrency", kind: "count", help: "samples at once (default: 1, or a module's own)" },
   trials: { flag: "trials", value: "k", key: "trials", kind: "count", default: 1, help: "how often each task is run" },
   retries: { flag: "retries", value: "n", key: "retries", kind: "whole", default: 0, help: "further attempts after a fault of the infrastructure" },
+  tools: { flag: "tools", value: "name,...", key: "tools", kind: "list", help: "what the agent can use besides finish (default: bash)" },
   maxSteps: { flag: "max-steps", value: "n", key: "limits.steps", kind: "count", help: "the agent's turns a sample (default for task folders: 100)" },
   maxTime: { flag: "max-time", value: "s", key: "limits.time", kind: "amount", help: "the agent's seconds a sample (default for task folders: 3600)" },
   maxTokens: { flag: "max-tokens", value: "n", key: "limits.tokens", kind: "count", help: "the agent's tokens a sample, in and out" },

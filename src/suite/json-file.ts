@@ -1,118 +1,87 @@
-import { type DataParser, fitsConfigLimit, reportNesting } from "./data-file.js";
+import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { type DataParser, type DataPath, fitsConfigLimit, reportNesting } from "./data-file.js";
 import { LIMITS } from "./limits.js";
 import { quoted } from "./problems.js";
 import { lineAt } from "./text.js";
 
-const SPACE = /[ \t\n\r]*/y;
-const LITERAL = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: JSON forbids them in strings
-const STRING_PART = /[^"\\\x00-\x1f]+|\\["\\/bfnrt]|\\u[\da-fA-F]{4}/y;
-
-interface Place {
+interface Flaw {
   offset: number;
-  children?: Map<PropertyKey, Place>;
+  message: string;
+  fix: string;
 }
 
-class Flaw {
-  constructor(
-    readonly offset: number,
-    readonly message: string,
-    readonly fix: string,
-  ) {}
-}
+const EXPECTED: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
+  PropertyNameExpected: "a name in double quotes",
+  ColonExpected: "a colon",
+  CommaExpected: "a comma",
+  CloseBraceExpected: 'a comma or "}"',
+  CloseBracketExpected: 'a comma or "]"',
+  EndOfFileExpected: "the end of the file",
+};
 
-class TooDeep extends Flaw {}
-
-/** Finds where each value stands, or the first flaw. JSON.parse tells neither, and lets a repeated key pass. */
-class Scanner {
-  private at = 0;
-
-  constructor(private readonly text: string) {}
-
-  document(): Place {
-    const place = this.value(0);
-    if (this.next() !== undefined) this.fail("the end of the file");
-    return place;
-  }
-
-  private skip(pattern: RegExp): boolean {
-    pattern.lastIndex = this.at;
-    const found = pattern.test(this.text);
-    if (found) this.at = pattern.lastIndex;
-    return found;
-  }
-
-  private next(): string | undefined {
-    this.skip(SPACE);
-    return this.text[this.at];
-  }
-
-  private take(character: string): boolean {
-    const found = this.next() === character;
-    if (found) this.at++;
-    return found;
-  }
-
-  private fail(expected: string): never {
-    const found = this.next();
-    let fix = `Put ${expected} here.`;
-    if (found === "/" || found === "#") fix = "Remove the comment: JSON has none.";
-    if (found && "'“”‘’".includes(found)) fix = 'Use straight double quotes (").';
-    const message = `expected ${expected} but found ${found ? quoted(found) : "the end of the file"}`;
-    throw new Flaw(found ? this.at : this.text.trimEnd().length, message, fix);
-  }
-
-  private string(): string {
-    if (!this.take('"')) this.fail("a name in double quotes");
-    const start = this.at - 1;
-    while (this.skip(STRING_PART));
-    if (this.text[this.at] !== '"') {
-      const fix = "Close the quote; inside it write \\n for a line break, \\t for a tab and \\\\ for a backslash.";
-      throw new Flaw(this.at, "a string is not closed, or holds a character that needs escaping", fix);
-    }
-    return this.text.slice(start, ++this.at);
-  }
-
-  private value(depth: number): Place {
-    const first = this.next();
-    const offset = this.at;
-    if (first === "{" || first === "[") return { offset, children: this.members(first === "{" ? "}" : "]", depth + 1) };
-    if (first === '"') this.string();
-    else if (!this.skip(LITERAL)) this.fail("a value");
-    return { offset };
-  }
-
-  private members(closer: string, depth: number): Map<PropertyKey, Place> {
-    if (depth > LIMITS.nesting) throw new TooDeep(this.at, "", "");
-    const members = new Map<PropertyKey, Place>();
-    this.at++;
-    if (this.take(closer)) return members;
-    do {
-      const afterComma = this.at;
-      if (this.next() === closer) throw new Flaw(afterComma, `a comma stands before "${closer}"`, "Remove the comma.");
-      const offset = this.at;
-      const key: PropertyKey = closer === "}" ? JSON.parse(this.string()) : members.size;
-      if (members.has(key)) throw new Flaw(offset, `the key ${quoted(String(key))} is given twice`, "Keep one.");
-      if (closer === "}" && !this.take(":")) this.fail("a colon");
-      members.set(key, { ...this.value(depth), offset });
-    } while (this.take(","));
-    if (!this.take(closer)) this.fail(`a comma or "${closer}"`);
-    return members;
-  }
-}
-
+/** JSON.parse tells neither where a value stands nor where a flaw is, and lets a repeated key pass. */
 export const parseJson: DataParser = (text, rule, report) => {
   if (!fitsConfigLimit(text, report)) return undefined;
-  try {
-    const root = new Scanner(text).document();
-    return {
-      value: JSON.parse(text),
-      lineOf: (path) => lineAt(text, path.reduce((place, step) => place.children?.get(step) ?? place, root).offset),
-    };
-  } catch (error) {
-    if (!(error instanceof Flaw)) throw error;
-    if (error instanceof TooDeep) reportNesting(report, lineAt(text, error.offset));
-    else report(rule, lineAt(text, error.offset), `not valid JSON: ${error.message}`, error.fix);
-    return undefined;
-  }
+  const tooDeep = offsetPastNestingLimit(text);
+  if (tooDeep !== undefined) return void reportNesting(report, lineAt(text, tooDeep));
+  const errors: ParseError[] = [];
+  const root = parseTree(text, errors, { disallowComments: true });
+  const flaw = errors[0] ? explain(text, errors[0]) : repeatedKey(root as Node);
+  if (flaw) return void report(rule, lineAt(text, flaw.offset), `not valid JSON: ${flaw.message}`, flaw.fix);
+  return { value: JSON.parse(text), lineOf: (path) => lineAt(text, offsetOf(root as Node, path)) };
 };
+
+/** Asked first, since the parser recurses. */
+function offsetPastNestingLimit(text: string): number | undefined {
+  const scanner = createScanner(text, true);
+  for (let depth = 0; scanner.getPosition() < text.length; ) {
+    scanner.scan();
+    const first = text[scanner.getTokenOffset()];
+    if (first === "}" || first === "]") depth = Math.max(0, depth - 1);
+    else if ((first === "{" || first === "[") && ++depth > LIMITS.nesting) return scanner.getTokenOffset();
+  }
+  return undefined;
+}
+
+function explain(text: string, { error, offset }: ParseError): Flaw {
+  const code = printParseErrorCode(error);
+  if (/String|Unicode|Character/.test(code)) {
+    const fix = "Close the quote; inside it write \\n for a line break, \\t for a tab and \\\\ for a backslash.";
+    return { offset, message: "a string is not closed, or holds a character that needs escaping", fix };
+  }
+  const [found, before] = [text[offset], text.slice(0, offset).trimEnd()];
+  if ((found === "}" || found === "]") && before.endsWith(",")) {
+    return { offset: before.length, message: `a comma stands before "${found}"`, fix: "Remove the comma." };
+  }
+  const expected = EXPECTED[code] ?? "a value";
+  let fix = `Put ${expected} here.`;
+  if (found === "/" || found === "#") fix = "Remove the comment: JSON has none.";
+  if (found && "'“”‘’".includes(found)) fix = 'Use straight double quotes (").';
+  const message = `expected ${expected} but found ${found ? quoted(found) : "the end of the file"}`;
+  return { offset: found ? offset : before.length, message, fix };
+}
+
+function repeatedKey({ type, children = [] }: Node): Flaw | undefined {
+  const seen = new Set<string>();
+  for (const child of children) {
+    if (type === "object") {
+      const key: string = child.children?.[0]?.value;
+      if (seen.has(key))
+        return { offset: child.offset, message: `the key ${quoted(key)} is given twice`, fix: "Keep one." };
+      seen.add(key);
+    }
+    const below = repeatedKey(child);
+    if (below) return below;
+  }
+  return undefined;
+}
+
+/** Of the member at this path, its name included, or of the nearest one above it. */
+function offsetOf(root: Node, path: DataPath): number {
+  const place = path.reduce((member: Node, step) => {
+    const { type, children = [] } = (member.type === "property" && member.children?.[1]) || member;
+    const child = type === "array" ? children[Number(step)] : children.find((one) => one.children?.[0]?.value === step);
+    return child ?? member;
+  }, root);
+  return place.offset;
+}

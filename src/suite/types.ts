@@ -96,27 +96,3 @@ export interface Suite {
   /** Those of suite.yml itself. */
   problems: Problem[];
 }
-
-/** A task folder as read from disk. All text is decoded and has LF line ends; a missing file reads as empty. */
-export interface TaskFolder {
-  name: string;
-  dir: string;
-  suite: Suite;
-  /** Each known file that is there: its proper name ("task.md") to its name on disk ("Task.md"). */
-  fileNames: Record<string, string>;
-  instruction: string;
-  rubric: string;
-  checkpoints: RubricCheckpoint[];
-  /** The sum of the checkpoints. */
-  points: number;
-  evaluator: string;
-  dockerfile: string;
-  solution?: string;
-  /** Without duplicates, and spelled as the suite spells them. */
-  dependencies: string[];
-  scenarios: Scenario[];
-  /** Those of suite.yml included. */
-  problems: Problem[];
-  /** No problem is an error. */
-  valid: boolean;
-}

@@ -2,11 +2,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { EXIT, ProctorError } from "../core/errors.js";
 import type { RunOptions } from "../run/types.js";
 import { settingsFromFlags, userSettings } from "../settings/resolve.js";
+import type { Controls } from "./control/controls.js";
 import { typeInDialog } from "./control/dialog-keys.js";
 import { Images } from "./control/images.js";
-import { Library } from "./control/library.js";
 import { PastRuns } from "./control/past-runs.js";
 import { Runs } from "./control/runs.js";
+import { TaskList } from "./control/task-list.js";
 import { Workbenches } from "./control/workbenches.js";
 import { activeBindings } from "./keymap.js";
 import { type AppState, initialState, isRunActive } from "./state/app-state.js";
@@ -25,7 +26,7 @@ export interface Setup {
   options: RunOptions;
   pauseOnFailure?: boolean;
   /** Leaving the workbench ends the program. */
-  benchOnly?: boolean;
+  workbenchOnly?: boolean;
 }
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
@@ -42,12 +43,12 @@ function stateFor(screen: Screen, { options, pauseOnFailure = false }: Setup): A
 }
 
 /** Joins the terminal, the state and the controllers, from the first frame until all is released. */
-export class Application {
+export class Application implements Controls {
   readonly #stopping = new AbortController();
   readonly signal = this.#stopping.signal;
   readonly screen = new Screen({ onKey: (key) => this.#press(key), onRedraw: () => this.#drawSoon(0) });
   readonly store: Store;
-  readonly library: Library;
+  readonly taskList: TaskList;
   readonly images: Images;
   readonly runs: Runs;
   readonly workbenches: Workbenches;
@@ -64,7 +65,7 @@ export class Application {
     const { options } = setup;
     const flags = settingsFromFlags(options);
     this.store = new Store(stateFor(this.screen, setup), () => this.#drawSoon(FRAME_MS));
-    this.library = new Library(this.store, options.only ?? [], this.signal);
+    this.taskList = new TaskList(this.store, options.only ?? [], this.signal);
     this.images = new Images(this.store, flags, this.signal);
     this.#past = new PastRuns(this.store, this.signal);
     this.runs = new Runs(this.store, options, this.signal, ({ finished }) => {
@@ -87,11 +88,11 @@ export class Application {
       begin?.().catch((error) => this.signal.aborted || this.fail(error));
       this.#draw();
       this.#attempt(async () => {
-        await this.library.refresh();
-        await Promise.all([this.#past.load(), !this.setup.benchOnly && this.images.connect()]);
+        await this.taskList.refresh();
+        await Promise.all([this.#past.load(), !this.setup.workbenchOnly && this.images.connect()]);
       });
       await stopped;
-      this.library.close();
+      this.taskList.close();
       await Promise.allSettled([this.runs.close(), this.workbenches.close(), this.images.close()]);
     } finally {
       this.screen.close();
@@ -107,7 +108,7 @@ export class Application {
     await this.runs.start(options, "samples");
     if (!options.resume) return;
     await this.#past.adoptOptions(options.resume);
-    await this.library.refresh();
+    await this.taskList.refresh();
   }
 
   quit(): void {
@@ -128,8 +129,8 @@ export class Application {
     this.quit();
   }
 
-  leaveBench(): void {
-    if (this.setup.benchOnly) this.quit();
+  leaveWorkbench(): void {
+    if (this.setup.workbenchOnly) this.quit();
     else this.workbenches.leave();
   }
 
@@ -165,11 +166,11 @@ export class Application {
   }
 
   async #attempt(work: () => unknown): Promise<void> {
-    const visit = this.workbenches.visit;
+    const current = this.workbenches.current;
     try {
       await work();
     } catch (error) {
-      if (!this.signal.aborted && error !== visit?.signal.reason) this.store.showError(error);
+      if (!this.signal.aborted && error !== current?.signal.reason) this.store.showError(error);
     }
   }
 
@@ -200,11 +201,11 @@ export class Application {
   /** What is costly to know is fetched only for what is on the screen. */
   #fetchForView(state: AppState): void {
     const tab = activeTab(state);
-    const { bench, toast } = state;
-    if (state.list === "tasks" && !bench) void this.images.checkNext(shownTasks(state, layoutOf(state).height));
+    const { workbench, toast } = state;
+    if (state.list === "tasks" && !workbench) void this.images.checkNext(shownTasks(state, layoutOf(state).height));
     if (TABS_WITH_TRANSCRIPT.includes(tab ?? "")) void this.#past.supplyTranscript();
-    if (tab === "services") this.workbenches.visit?.refreshServiceLogs();
-    if (isRunActive(state) || bench?.busy.length || tab === "services") this.#drawSoon(SPINNER_MS);
+    if (tab === "services") this.workbenches.current?.refreshServiceLogs();
+    if (isRunActive(state) || workbench?.busy.length || tab === "services") this.#drawSoon(SPINNER_MS);
     else if (toast) this.#drawSoon(toast.until - state.now);
   }
 }

@@ -1,36 +1,16 @@
-import type { Application } from "./application.js";
 import * as act from "./control/actions.js";
+import type { Controls } from "./control/controls.js";
 import { acceptDialog, closeDialog, moveInDialog } from "./control/dialog-keys.js";
 import { openOptions } from "./control/options-menu.js";
+import { helpRows } from "./documents/help.js";
 import { documentOf } from "./documents/tabs.js";
+import type { Binding, KeyGroup, When } from "./key-binding.js";
 import { type AppState, isRunActive } from "./state/app-state.js";
 import type { Dialog } from "./state/dialog.js";
 import { layoutOf } from "./state/layout.js";
 import { canGoBack, goBack, moveCursor, nextMatch, scrollPane, showTab, stepTab } from "./state/navigation.js";
 import { isRunning } from "./state/sample.js";
 import { activeTab, chosenTasks, meansOf, subjectOf, tabsOf, visibleTasks } from "./state/selection.js";
-
-type When = (state: AppState) => unknown;
-
-export interface Binding {
-  keys: string[];
-  /** How the keys are written, where listing them all would not do. */
-  shown?: string;
-  /** For the help and the docs. */
-  help?: string;
-  /** Its word in the footer, if it belongs there. */
-  hint?: string | ((state: AppState) => string | false);
-  /** Its word in the line above the footer, which teaches how to get about. */
-  guide?: string;
-  when?: When;
-  run(app: Application, key: string): unknown;
-}
-
-export interface KeyGroup {
-  title: string;
-  when: When;
-  bindings: Binding[];
-}
 
 const FAR = 1e9;
 const STEPS: Record<string, number> = {
@@ -54,10 +34,10 @@ const PAGES: Record<string, number> = {
   "ctrl-d": 0.5,
 };
 
-function move({ store }: Application, key: string): void {
+function move({ store }: Controls, key: string): void {
   const { state } = store;
   const by = STEPS[key] ?? Math.round((PAGES[key] ?? 0) * Math.max(2, layoutOf(state).height - 3));
-  if (state.dialog) moveInDialog(store, by);
+  if (state.dialog) moveInDialog(store, by, helpRows(KEYMAP, state.size.columns).length);
   else store.update(inList(state) ? moveCursor(state, by) : scrollPane(state, by));
 }
 
@@ -67,7 +47,7 @@ const change =
     store.update(next(store.state, key));
 
 const watching =
-  (work: (app: Application) => unknown, tab: "session" | "checkpoints" = "session"): Binding["run"] =>
+  (work: (app: Controls) => unknown, tab: "session" | "checkpoints" = "session"): Binding["run"] =>
   (app) => {
     app.store.update(showTab(tab));
     return work(app);
@@ -78,18 +58,18 @@ const dialogIs =
   ({ dialog }) =>
     dialog && kinds.includes(dialog.kind);
 
-const inList: When = ({ focus, bench }) => focus === "list" && !bench;
+const inList: When = ({ focus, workbench }) => focus === "list" && !workbench;
 const inTasks: When = ({ list }) => list === "tasks";
 const hasTasks: When = (state) => inTasks(state) && visibleTasks(state).length;
 const hasFolder: When = (state) => subjectOf(state).entry?.folder;
 const hasTabs: When = (state) => tabsOf(state).length;
 const hasItems: When = (state) => !inList(state) && documentOf(state).items?.length;
 /** The workbench's left pane has no cursor, so it is gone to only when the two do not fit side by side. */
-const hasPanesToChoose: When = (state) => !state.bench || !layoutOf(state).listWidth || !layoutOf(state).paneWidth;
-const hasContainer: When = ({ bench }) => bench?.ready;
-const ownBench: When = ({ bench }) => !bench?.paused;
-const benchIsFree: When = ({ bench }) =>
-  bench?.ready && !bench.paused && bench.busy.every((doing) => doing === "grading");
+const hasPanesToChoose: When = (state) => !state.workbench || !layoutOf(state).listWidth || !layoutOf(state).paneWidth;
+const hasContainer: When = ({ workbench }) => workbench?.ready;
+const ownWorkbench: When = ({ workbench }) => !workbench?.paused;
+const workbenchIsFree: When = ({ workbench }) =>
+  workbench?.ready && !workbench.paused && workbench.busy.every((doing) => doing === "grading");
 const canRetry: When = ({ run }) =>
   run?.folder && (meansOf(run.finished).unscored || (run.ended && run.finished.length < run.total));
 const ofTasks = (word: string) => (state: AppState) => state.list === "tasks" && word;
@@ -106,20 +86,20 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["enter", "space", "right", "l"], hint: "choose", when: dialogIs("menu"), run: ({ store }) => acceptDialog(store) },
     { keys: ["esc", "q", "?", "enter", "left", "h"], hint: "close", when: dialogIs("menu", "message", "help"), run: ({ store }) => closeDialog(store) },
   ] },
-  { title: "Workbench", when: ({ bench, dialog }) => bench && !dialog, bindings: [
+  { title: "Workbench", when: ({ workbench, dialog }) => workbench && !dialog, bindings: [
     { keys: ["s"], hint: "shell", help: "Open a shell", when: hasContainer, run: act.shell },
-    { keys: ["g"], hint: "grade", help: "Grade now", when: hasContainer, run: watching(({ workbenches }) => workbenches.visit?.grade(), "checkpoints") },
-    { keys: ["r"], hint: "solution", help: "Run the solution", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.runSolution()) },
-    { keys: ["a"], hint: "step", help: "Run the agent one step", when: benchIsFree, run: watching(({ workbenches }) => workbenches.visit?.step()) },
-    { keys: ["m"], hint: "message", help: "Message an NPC", when: ({ bench }) => bench?.ready && bench.task.scenarios.length, run: act.messageNpc },
-    { keys: ["L"], help: "See service logs", when: ({ bench }) => bench?.task.dependencies.length, run: change(() => showTab("services")) },
+    { keys: ["g"], hint: "grade", help: "Grade now", when: hasContainer, run: watching(({ workbenches }) => workbenches.current?.grade(), "checkpoints") },
+    { keys: ["r"], hint: "solution", help: "Run the solution", when: workbenchIsFree, run: watching(({ workbenches }) => workbenches.current?.runSolution()) },
+    { keys: ["a"], hint: "step", help: "Run the agent one step", when: workbenchIsFree, run: watching(({ workbenches }) => workbenches.current?.step()) },
+    { keys: ["m"], hint: "message", help: "Message an NPC", when: ({ workbench }) => workbench?.ready && workbench.task.scenarios.length, run: act.messageNpc },
+    { keys: ["L"], help: "See service logs", when: ({ workbench }) => workbench?.task.dependencies.length, run: change(() => showTab("services")) },
     { keys: ["e"], hint: "edit", help: "Edit a file", run: act.edit },
-    { keys: ["o"], help: "Choose the agent", when: ownBench, run: ({ store }) => openOptions(store) },
-    { keys: ["R"], hint: "reset", help: "Reset: a new container", when: ownBench, run: ({ workbenches }) => workbenches.reset() },
-    { keys: ["c"], hint: "stop pausing", help: "Go on; stop pausing", when: ({ bench }) => bench?.paused, run: ({ runs }) => runs.stopPausing() },
-    { keys: ["q"], hint: ({ bench }) => (bench?.paused ? "continue" : "leave"), help: "Leave; a paused run goes on", run: (app) => app.leaveBench() },
+    { keys: ["o"], help: "Choose the agent", when: ownWorkbench, run: ({ store }) => openOptions(store) },
+    { keys: ["R"], hint: "reset", help: "Reset: a new container", when: ownWorkbench, run: ({ workbenches }) => workbenches.reset() },
+    { keys: ["c"], hint: "stop pausing", help: "Go on; stop pausing", when: ({ workbench }) => workbench?.paused, run: ({ runs }) => runs.stopPausing() },
+    { keys: ["q"], hint: ({ workbench }) => (workbench?.paused ? "continue" : "leave"), help: "Leave; a paused run goes on", run: (app) => app.leaveWorkbench() },
   ] },
-  { title: "Tasks and runs", when: ({ bench, dialog }) => !bench && !dialog, bindings: [
+  { title: "Tasks and runs", when: ({ workbench, dialog }) => !workbench && !dialog, bindings: [
     { keys: ["r"], hint: (state) => inTasks(state) === true && (state.marked.size ? `run ${state.marked.size}` : "run"), help: "Run this task, or the marked", when: (state) => chosenTasks(state).length, run: (app) => act.run(app, chosenTasks(app.store.state)) },
     { keys: ["a"], hint: "all", help: "Run all that are listed", when: hasTasks, run: act.runAll },
     { keys: ["x"], hint: "cancel", help: "Cancel this sample", when: (state) => act.cancellable(state).length || state.queued.includes(subjectOf(state).entry?.path ?? ""), run: act.cancel },
@@ -169,14 +149,4 @@ export function activeBindings(state: AppState): Binding[] {
     bindings.filter(({ when }) => !when || when(state)),
   );
   return applying.filter(({ keys: [key = ""] }, at) => !applying.slice(0, at).some(({ keys }) => keys.includes(key)));
-}
-
-const KEY_NAMES: Record<string, string> = { up: "↑", down: "↓", left: "←", right: "→" };
-
-export function keyName(key: string): string {
-  return KEY_NAMES[key] ?? (key.length > 1 ? key.replace(/\b\w/g, (letter) => letter.toUpperCase()) : key);
-}
-
-export function keysOf({ keys, shown }: Binding): string {
-  return shown ?? keys.map(keyName).join(" ");
 }

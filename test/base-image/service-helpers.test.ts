@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { planServices } from "../../src/services/plan.js";
 import { resolveSettings } from "../../src/settings/resolve.js";
-import { readTask } from "../../src/suite/load-tasks.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 import { modelFor, sharedContainer } from "./container.js";
 

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { writeNewTask } from "../../src/suite/scaffold.js";
+import { writeNewTask } from "../../src/formats/company/scaffold.js";
 import { proctor } from "../support/cli.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { findingsOf } from "../../src/check/findings.js";
-import { readTask } from "../../src/suite/load-tasks.js";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 
 const RUBRIC = "## Checkpoint 1 (1pt)\n## Checkpoint 2 (2pts)\n";

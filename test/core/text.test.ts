@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { keepSecret, StreamRedactor } from "../../src/core/secrets.js";
 import { plainText } from "../../src/core/terminal-text.js";
 import { frameReader } from "../../src/docker/frames.js";
-import { commandsIn } from "../../src/exam/text-protocol.js";
+import { blocksIn } from "../../src/sample/text-protocol.js";
 
 const SEEDED = { seed: 11 };
 
@@ -74,5 +74,6 @@ test.each([
   ["a fence inside a longer one", "````bash\ncat <<END\n```\nEND\n````", ["cat <<END\n```\nEND"]],
   ["a block that never ends", "```bash\nrm -rf /tmp/", "unclosed"],
 ])("a reply with %s is read rightly", (_, reply, expected) => {
-  expect(commandsIn(reply)).toEqual(expected);
+  const blocks = blocksIn(reply);
+  expect(blocks === "unclosed" ? blocks : blocks.map(({ text }) => text)).toEqual(expected);
 });

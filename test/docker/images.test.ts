@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { Connection } from "../../src/docker/connection.js";
 import { connectEngine } from "../../src/docker/engine.js";
-import { taskRecipe } from "../../src/exam/task-recipe.js";
-import { readTask } from "../../src/suite/load-tasks.js";
+import { taskRecipe } from "../../src/formats/company/recipe.js";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 
 let engine;

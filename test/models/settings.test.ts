@@ -71,10 +71,17 @@ describe("the environment's model", () => {
 });
 
 describe("prices", () => {
-  const priceOf = (spec, ...price) => resolveModel(spec, settingsWith({ price })).price;
+  const priceFor = (spec, ...price) => resolveModel(spec, settingsWith({ price })).price;
+  /** Dollars a million tokens of input, of output and of cached input. */
+  const priceOf = (...given) => {
+    const price = priceFor(...given);
+    const none = { input: 0, cacheRead: 0, cacheWrite: 0, output: 0 };
+    const kinds = [{ input: 1000 }, { output: 1000 }, { input: 1000, cacheRead: 1000 }];
+    return price && kinds.map((counts) => Number((price({ ...none, ...counts }) * 1000).toFixed(9)));
+  };
 
   test("come from --price first, then from the list, and a snapshot costs what its model does", () => {
-    expect(priceOf("openai/gpt-5", "gpt-5=1,2")).toEqual([1, 2]);
+    expect(priceOf("openai/gpt-5", "gpt-5=1,2")).toEqual([1, 2, 1]);
     expect(priceOf("openai/gpt-5", "openai/gpt-5 = $3, $4, .5", "gpt-5=1,2")).toEqual([3, 4, 0.5]);
     expect(priceOf("anthropic/claude-haiku-4-5-20251001")).toEqual([1, 5, 0.1]);
     expect(priceOf("openai-compatible/gpt-5")).toBeUndefined();
@@ -90,9 +97,11 @@ describe("prices", () => {
 
   test("count a cache write, a long prompt and a free model", () => {
     const counts = { input: 1e6, cacheRead: 0, cacheWrite: 0, output: 1e6 };
-    expect(usageOf({ ...counts, cacheWrite: 1e6 }, [4, 10]).cost).toBe(15);
-    expect(usageOf({ ...counts, cacheRead: 1e6 }, [4, 10]).cost).toBe(14);
-    expect(usageOf(counts, [4, 10, 1, 200_000]).cost).toBe(23);
-    expect(usageOf(counts, [0, 0]).cost).toBe(0);
+    const given = priceFor("openai/x", "x=4,10");
+    expect(usageOf({ ...counts, cacheWrite: 1e6 }, given).cost).toBe(15);
+    expect(usageOf({ ...counts, cacheRead: 1e6 }, given).cost).toBe(14);
+    // Past 200,000 tokens its prices of 3 and 15 become 6 and 22.5.
+    expect(usageOf(counts, priceFor("anthropic/claude-sonnet-4-5")).cost).toBe(28.5);
+    expect(usageOf(counts, priceFor("openai/x", "x=0,0")).cost).toBe(0);
   });
 });

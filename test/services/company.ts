@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
 import { connectEngine } from "../../src/docker/engine.js";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { planServices } from "../../src/services/plan.js";
 import { resolveSettings } from "../../src/settings/resolve.js";
-import { readTask } from "../../src/suite/load-tasks.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 
 export const HOST = "company.test";

@@ -1,7 +1,7 @@
 import { symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { findTaskDirs, loadTasks } from "../../src/suite/load-tasks.js";
+import { findTaskDirs, loadTasks } from "../../src/formats/load-tasks.js";
 import { proctor } from "../support/cli.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 

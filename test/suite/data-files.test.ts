@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
+import { shellQuoted } from "../../src/formats/company/scaffold/parts.js";
 import { containerPorts, durationMs, shellWords } from "../../src/suite/compose-values.js";
 import { parseJson } from "../../src/suite/json-file.js";
-import { shellQuoted } from "../../src/suite/scaffold/parts.js";
 import { parseYaml } from "../../src/suite/yaml-file.js";
 import { lines, places, taskWith } from "./reading.js";
 

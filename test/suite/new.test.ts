@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { loadTasks, readTask } from "../../src/suite/load-tasks.js";
-import { writeNewTask } from "../../src/suite/scaffold.js";
+import { writeNewTask } from "../../src/formats/company/scaffold.js";
+import { loadTasks, readTask } from "../../src/formats/load-tasks.js";
 import { proctor } from "../support/cli.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 import { lines } from "./reading.js";

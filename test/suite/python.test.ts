@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parsePython } from "../../src/suite/python/statements.js";
+import { parsePython } from "../../src/formats/company/python/statements.js";
 
 test.each([
   `x = f"{row["name"]!r:>{width}} {f"{f'{1}'}"}"`,

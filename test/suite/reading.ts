@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { readSuite, readTask } from "../../src/suite/load-tasks.js";
+import { readSuite, readTask } from "../../src/formats/load-tasks.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 
 /** The folder of a valid task with these changes. A path that begins with ../ is the suite's. */

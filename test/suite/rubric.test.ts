@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseRubric } from "../../src/suite/rubric.js";
+import { parseRubric } from "../../src/formats/company/rubric.js";
 import { lines } from "./reading.js";
 
 const read = (...rows) => parseRubric(lines(...rows)).checkpoints.map(({ title, points }) => [title, points]);

@@ -1,7 +1,7 @@
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readTask } from "../../src/suite/load-tasks.js";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { FIXED_RULES, RULES } from "../../src/suite/rules.js";
 import { CHECKOUT } from "../support/cli.js";
 import { lines, places, taskDir, taskWith } from "./reading.js";

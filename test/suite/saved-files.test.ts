@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readTask } from "../../src/suite/load-tasks.js";
+import { readTask } from "../../src/formats/load-tasks.js";
 import { decodeText } from "../../src/suite/text.js";
 import { evaluatorOf } from "../support/folders.js";
 import { lines, places, taskDir, taskWith } from "./reading.js";

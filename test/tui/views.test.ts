@@ -2,9 +2,10 @@ import { readFileSync } from "node:fs";
 import { stripVTControlCharacters } from "node:util";
 import stringWidth from "string-width";
 import { afterAll, expect, test } from "vitest";
-import { loadTasks } from "../../src/suite/load-tasks.js";
+import { loadTasks } from "../../src/formats/load-tasks.js";
 import { documentedKeys } from "../../src/tui/documents/help.js";
 import { describeChanges } from "../../src/tui/documents/score.js";
+import { KEYMAP } from "../../src/tui/keymap.js";
 import { fieldOf } from "../../src/tui/state/dialog.js";
 import { Renderer } from "../../src/tui/views/renderer.js";
 import { folderWith, taskFiles } from "../support/folders.js";
@@ -46,7 +47,7 @@ const busyRun = runAfter(
     finished(id, { result }),
   ),
 );
-const bench = {
+const workbench = {
   task: folder,
   sample: busyRun.samples[0],
   ready: true,
@@ -59,7 +60,7 @@ const VIEWS = [
   ...["task", "checkpoints", "problems", "logs", "session", "runs"].map((tab) => ({ tab })),
   { list: "tasks", marked: new Set([folder.dir]), filter: "漢" },
   { selected: {} },
-  { bench, tab: "session", toast: { text: NASTY, tone: "bad" } },
+  { workbench, tab: "session", toast: { text: NASTY, tone: "bad" } },
   { zoomed: true, focus: "pane", search: { query: "字", row: 0 } },
   { dialog: { kind: "help", top: 0 } },
   { dialog: { kind: "input", title: NASTY, field: fieldOf(NASTY) } },
@@ -157,7 +158,7 @@ test("a regrade names the checkpoints that changed", () => {
 
 test("the tables of keys in the docs are those of the key map", () => {
   const docs = readFileSync(new URL("../../docs/tui.md", import.meta.url), "utf8");
-  for (const { title, rows } of documentedKeys()) {
+  for (const { title, rows } of documentedKeys(KEYMAP)) {
     const body = rows.map(({ keys, help }) => `| \`${keys.replaceAll(" ", "` `")}\` | ${help} |\n`);
     expect(docs).toContain(`| ${title} | |\n| --- | --- |\n${body.join("")}\n`);
   }

@@ -1,13 +1,13 @@
 import { EXIT, ProctorError } from "../../core/errors.js";
 import { plainText } from "../../core/terminal-text.js";
 import { connectEngine } from "../../docker/engine.js";
-import type { Engine } from "../../docker/types.js";
-import { assertValid } from "../../exam/admission.js";
-import { buildImages } from "../../exam/build-images.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import { loadTasks } from "../../formats/load-tasks.js";
+import { assertValid } from "../../sample/admission.js";
+import { buildImages } from "../../sample/build-images.js";
+import type { Engine } from "../../sandbox/types.js";
 import { resolveSettings, settingsFromFlags } from "../../settings/resolve.js";
 import type { Settings } from "../../settings/table.js";
-import { loadTasks } from "../../suite/load-tasks.js";
-import type { TaskFolder } from "../../suite/types.js";
 import { interruption } from "../interrupts.js";
 import { printError } from "../print-error.js";
 
@@ -42,7 +42,7 @@ export default async function build(paths: string[], options: BuildFlags): Promi
 
 async function buildOne(
   engine: Engine,
-  task: TaskFolder,
+  task: TaskDefinition,
   settings: Settings,
   { verbose }: BuildFlags,
   signal: AbortSignal,

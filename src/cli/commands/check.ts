@@ -2,11 +2,11 @@ import { checkTasks, type Verdict } from "../../check/check-tasks.js";
 import { PROBES } from "../../check/findings.js";
 import { EXIT } from "../../core/errors.js";
 import { redact } from "../../core/secrets.js";
+import { requireTasks } from "../../formats/load-tasks.js";
 import { harmlessInLogs, oneLine, points } from "../../results/figures.js";
 import { painter, wantsColor } from "../../results/paint.js";
 import { settingsFromFlags } from "../../settings/resolve.js";
 import { asAnnotation } from "../../suite/annotations.js";
-import { requireTasks } from "../../suite/load-tasks.js";
 import { formatProblem } from "../../suite/problems.js";
 import { interruption } from "../interrupts.js";
 import type { CommandAction } from "../program.js";
@@ -16,7 +16,7 @@ const STATUSES = ["passed", "failed", "unproven"] as const;
 
 function asLines({ task, status, scores, findings }: Verdict): string {
   const facts = PROBES.flatMap((probe) => (scores[probe] ? [`${probe} ${points(scores[probe])}`] : []));
-  if (task.solution === undefined) facts.push("no solution.sh");
+  if (task.solution === undefined) facts.push(`no ${task.parts.solution}`);
   const label = painter(wantsColor())(TONES[status], status.padEnd(8));
   const lines = [
     `${label}  ${oneLine(task.name)}${facts.length > 0 ? ` (${facts.join(", ")})` : ""}`,

@@ -3,16 +3,16 @@ import { join } from "node:path";
 import { EXIT, ProctorError } from "../../core/errors.js";
 import { plainText } from "../../core/terminal-text.js";
 import { connectEngine } from "../../docker/engine.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import { loadTasks } from "../../formats/load-tasks.js";
 import { settingsFromFlags } from "../../settings/resolve.js";
-import { loadTasks } from "../../suite/load-tasks.js";
 import { formatProblem } from "../../suite/problems.js";
-import type { TaskFolder } from "../../suite/types.js";
 import { createApplication } from "../../tui/launch.js";
 import type { CommandAction } from "../program.js";
 import { isInteractive } from "../terminal.js";
 
 /** By its path, or by its name in ./tasks. */
-function findTask(given: string): TaskFolder {
+function findTask(given: string): TaskDefinition {
   const path = !existsSync(given) && existsSync(join("tasks", given)) ? join("tasks", given) : given;
   const [task, ...others] = loadTasks([path]);
   if (task && others.length === 0) return task;
@@ -36,7 +36,10 @@ const debug: CommandAction<object> = async ([given = ""], options) => {
   }
   // With no engine there is nothing to show, so that is said in the scrollback.
   await (await connectEngine()).close();
-  const app = await createApplication({ options: { ...settings, tasks: [task.dir], agents: agent }, benchOnly: true });
+  const app = await createApplication({
+    options: { ...settings, tasks: [task.dir], agents: agent },
+    workbenchOnly: true,
+  });
   await app.show(() => app.workbenches.open(task));
   return app.interrupted ? EXIT.interrupted : EXIT.done;
 };

@@ -1,11 +1,11 @@
 import { describeError, EXIT, ProctorError } from "../../core/errors.js";
 import { plainText } from "../../core/terminal-text.js";
 import { Connection } from "../../docker/connection.js";
-import { BASE_IMAGE } from "../../docker/dockerfile-parents.js";
 import { engineOn } from "../../docker/engine.js";
 import { surveyLeftovers } from "../../docker/leftovers.js";
-import type { Engine } from "../../docker/types.js";
 import { VERSION } from "../../installation.js";
+import { BASE_IMAGE } from "../../sandbox/dockerfile-parents.js";
+import type { Engine } from "../../sandbox/types.js";
 import { interruption } from "../interrupts.js";
 
 function say(verdict: "ok" | "note" | "fail", subject: string, text: string): void {

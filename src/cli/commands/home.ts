@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { EXIT } from "../../core/errors.js";
+import { findTaskDirs } from "../../formats/task-dirs.js";
 import { type RunFlags, runOptionsFrom } from "../../run/command-options.js";
-import { findTaskDirs } from "../../suite/task-dirs.js";
 import { createApplication, printRunFolders } from "../../tui/launch.js";
 import type { CommandAction } from "../program.js";
 import { isInteractive } from "../terminal.js";

@@ -1,13 +1,13 @@
 import { EXIT } from "../../core/errors.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import { passes, tasksAsJson } from "../../formats/listing.js";
+import { readStrictly, requireTasks } from "../../formats/load-tasks.js";
 import { painter, wantsColor } from "../../results/paint.js";
 import { type Cell, tableLines } from "../../results/table.js";
-import { passes, tasksAsJson } from "../../suite/listing.js";
-import { requireTasks } from "../../suite/load-tasks.js";
 import { counted, isError } from "../../suite/problems.js";
-import type { TaskFolder } from "../../suite/types.js";
 import type { CommandAction } from "../program.js";
 
-function stateOf(task: TaskFolder, strict: boolean): Cell {
+function stateOf(task: TaskDefinition, strict: boolean): Cell {
   const errors = task.problems.filter(isError).length;
   if (task.problems.length === 0) return { text: "valid", tone: "green" };
   const count = errors > 0 ? counted(errors, "error") : counted(task.problems.length, "warning");
@@ -16,7 +16,7 @@ function stateOf(task: TaskFolder, strict: boolean): Cell {
     : { text: `invalid, ${count}`, tone: "red" };
 }
 
-function asTable(tasks: TaskFolder[], strict: boolean): string {
+function asTable(tasks: TaskDefinition[], strict: boolean): string {
   const columns = ["task", ">points", ">checkpoints", "services", ">NPCs", "solution", "state"];
   const rows = tasks.map((task) => [
     task.name,
@@ -35,7 +35,8 @@ function asTable(tasks: TaskFolder[], strict: boolean): string {
 
 const list: CommandAction<{ only?: string[]; json?: boolean; strict?: boolean }> = async (paths, options) => {
   const strict = options.strict ?? false;
-  const tasks = requireTasks(paths, options.only);
+  const read = requireTasks(paths, options.only);
+  const tasks = strict ? await Promise.all(read.map(readStrictly)) : read;
   process.stdout.write(`${(options.json ? tasksAsJson : asTable)(tasks, strict)}\n`);
   return strict && !tasks.every((task) => passes(task, strict)) ? EXIT.failed : EXIT.done;
 };

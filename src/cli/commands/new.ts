@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { EXIT } from "../../core/errors.js";
 import { shownPath } from "../../core/paths.js";
-import { shellQuoted } from "../../suite/scaffold/parts.js";
-import { writeNewTask } from "../../suite/scaffold.js";
+import { shellQuoted } from "../../formats/company/scaffold/parts.js";
+import { writeNewTask } from "../../formats/company/scaffold.js";
 import type { CommandAction } from "../program.js";
 
 interface Options {

@@ -1,10 +1,10 @@
 import { EXIT, ProctorError } from "../../core/errors.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import { distinctProblems, passes, tasksAsJson } from "../../formats/listing.js";
+import { readStrictly, requireTasks } from "../../formats/load-tasks.js";
 import { painter, wantsColor } from "../../results/paint.js";
 import { asAnnotation } from "../../suite/annotations.js";
-import { distinctProblems, passes, tasksAsJson } from "../../suite/listing.js";
-import { requireTasks } from "../../suite/load-tasks.js";
 import { counted, formatProblem, isError } from "../../suite/problems.js";
-import type { TaskFolder } from "../../suite/types.js";
 import type { CommandAction } from "../program.js";
 
 interface Options {
@@ -26,7 +26,7 @@ function formatOf({ json, format }: Options): string {
   return json ? "json" : (format ?? (process.env.GITHUB_ACTIONS === "true" ? "github" : "text"));
 }
 
-function asLines(tasks: TaskFolder[], strict: boolean, annotate: boolean): string {
+function asLines(tasks: TaskDefinition[], strict: boolean, annotate: boolean): string {
   const paint = painter(wantsColor());
   const problems = distinctProblems(tasks);
   const lines = problems.flatMap((problem) => {
@@ -47,7 +47,8 @@ function asLines(tasks: TaskFolder[], strict: boolean, annotate: boolean): strin
 const validate: CommandAction<Options> = async (paths, options) => {
   const format = formatOf(options);
   const strict = options.strict ?? false;
-  const tasks = requireTasks(paths, options.only);
+  const read = requireTasks(paths, options.only);
+  const tasks = strict ? await Promise.all(read.map(readStrictly)) : read;
   process.stdout.write(
     `${format === "json" ? tasksAsJson(tasks, strict) : asLines(tasks, strict, format === "github")}\n`,
   );

@@ -1,5 +1,5 @@
-import type { HistoryItem } from "../../core/agent.js";
 import type { SampleActivity, SampleEvent, SampleRecord } from "../../core/events.js";
+import type { HistoryItem } from "../../core/messages.js";
 import { examResultOf } from "../../core/score.js";
 import { counted, duration, points, taskLabel } from "../figures.js";
 import { outcomeOf, remarksOn, scoreText } from "../outcome.js";

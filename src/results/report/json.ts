@@ -1,6 +1,6 @@
 import type { SampleId, SampleRecord } from "../../core/events.js";
 import { examResultOf, headline, scoreOf } from "../../core/score.js";
-import type { Json } from "../../core/task.js";
+import type { Json } from "../../core/values.js";
 import type { Format } from "./report.js";
 
 export const jsonReport: Format = ({ records, missing, gaps, notes, summaries, runs }) => {

@@ -8,8 +8,8 @@ import {
   partialCompletion,
   scoreOf,
 } from "../../core/score.js";
-import type { Json, SampleStatus } from "../../core/task.js";
 import { addUsage, MODEL_ROLES, type UsageByRole } from "../../core/usage.js";
+import type { Json, SampleStatus } from "../../core/values.js";
 import { groupBy, naturalOrder, questionKey, sum } from "../grouping.js";
 import type { MergedRun } from "../merge-runs.js";
 import { readCustomOverall } from "../read-run.js";

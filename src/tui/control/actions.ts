@@ -1,7 +1,6 @@
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { ProctorError } from "../../core/errors.js";
-import type { Application } from "../application.js";
 import type { Place } from "../documents/document.js";
 import { documentOf } from "../documents/tabs.js";
 import { type AppState, FRESH_PANE, isRunActive, SORTS, type TaskEntry } from "../state/app-state.js";
@@ -11,12 +10,10 @@ import type { Sample } from "../state/sample.js";
 import { chosenTasks, subjectOf, unfinishedSamples, visibleTasks } from "../state/selection.js";
 import { openInEditor } from "../terminal/editor.js";
 import { counted, shortPath } from "../text/format.js";
+import type { Controls } from "./controls.js";
 import { openShell } from "./workbenches.js";
 
-/** Those that an author opens most come first. */
-const USUAL_FILES = ["task.md", "checkpoints.md", "evaluator.py", "solution.sh", "Dockerfile", "dependencies.yml"];
-
-export function confirm({ store }: Application, title: string, text: string, accept: () => unknown): void {
+export function confirm({ store }: Controls, title: string, text: string, accept: () => unknown): void {
   store.update({ dialog: { kind: "confirm", title, text, accept } });
 }
 
@@ -24,7 +21,7 @@ function needEngine({ engine }: AppState): void {
   if (engine.status === "missing") throw new ProctorError(engine.problem);
 }
 
-export function askToQuit(app: Application): void {
+export function askToQuit(app: Controls): void {
   const { run, images } = app.store.state;
   if (run && !run.ended) {
     confirm(app, "Quit", "A run is going. Cancel it and quit? Finished samples are kept, and it can be resumed.", () =>
@@ -35,7 +32,7 @@ export function askToQuit(app: Application): void {
   else app.quit();
 }
 
-export function askFilter({ store }: Application): void {
+export function askFilter({ store }: Controls): void {
   const onChange = (filter: string): void => store.update({ ...ANOTHER_SUBJECT, filter, following: false });
   const field = fieldOf(store.state.filter);
   store.update({
@@ -43,7 +40,7 @@ export function askFilter({ store }: Application): void {
   });
 }
 
-export function askSearch({ store }: Application): void {
+export function askSearch({ store }: Controls): void {
   const onChange = (query: string): void => store.update(searchFor(store.state, query));
   const dialog = {
     kind: "input",
@@ -56,20 +53,20 @@ export function askSearch({ store }: Application): void {
   store.update({ dialog, following: false });
 }
 
-export function mark({ store }: Application, entries: TaskEntry[]): void {
+export function mark({ store }: Controls, entries: TaskEntry[]): void {
   const marked = new Set(store.state.marked);
   const unmarks = entries.every(({ path }) => marked.has(path));
   for (const { path } of entries) unmarks ? marked.delete(path) : marked.add(path);
   store.update({ marked, ...(entries.length === 1 && moveCursor(store.state, 1)) });
 }
 
-export function nextSort({ store }: Application): void {
+export function nextSort({ store }: Controls): void {
   const sorts = store.state.list === "tasks" ? SORTS : SORTS.slice(0, 2);
   const selected = { ...store.state.selected, tasks: subjectOf(store.state).entry?.path };
   store.update({ selected, sort: sorts[(sorts.indexOf(store.state.sort) + 1) % sorts.length] });
 }
 
-export function switchList({ store }: Application): void {
+export function switchList({ store }: Controls): void {
   const { list, selected } = store.state;
   const tasks = subjectOf(store.state).entry?.path ?? selected.tasks;
   const other = list === "tasks" ? "samples" : "tasks";
@@ -83,11 +80,11 @@ export function switchList({ store }: Application): void {
   });
 }
 
-export async function validate({ store, library }: Application): Promise<void> {
+export async function validate({ store, taskList }: Controls): Promise<void> {
   const paths = new Set(
     (store.state.marked.size ? chosenTasks(store.state) : visibleTasks(store.state)).map(({ path }) => path),
   );
-  await library.refresh([...paths]);
+  await taskList.refresh([...paths]);
   const tasks = store.state.tasks.flatMap(({ path, folder }) => (paths.has(path) && folder) || []);
   const invalid = tasks.filter(({ valid }) => !valid).length;
   const warned = tasks.filter(({ valid, problems }) => valid && problems.length > 0).length;
@@ -100,7 +97,7 @@ export async function validate({ store, library }: Application): Promise<void> {
 }
 
 /** Leaves out the invalid tasks, and says so. */
-function usable({ store }: Application, entries: TaskEntry[]): TaskEntry[] {
+function usable({ store }: Controls, entries: TaskEntry[]): TaskEntry[] {
   if (entries.some(({ kind }) => kind === "folder")) needEngine(store.state);
   const kept = entries.filter(({ folder }) => folder?.valid !== false);
   const left = entries.length - kept.length;
@@ -112,23 +109,23 @@ function usable({ store }: Application, entries: TaskEntry[]): TaskEntry[] {
   return kept;
 }
 
-export async function build(app: Application): Promise<void> {
+export async function build(app: Controls): Promise<void> {
   const tasks = usable(app, chosenTasks(app.store.state)).flatMap(({ folder }) => folder ?? []);
   if (tasks.length) app.store.update({ ...showTab("logs"), opened: undefined });
   await app.images.build(tasks);
 }
 
-export async function run(app: Application, entries: TaskEntry[]): Promise<void> {
+export async function run(app: Controls, entries: TaskEntry[]): Promise<void> {
   const kept = usable(app, entries);
   if (kept.length) await app.runs.runTasks(kept);
 }
 
-export function runAll(app: Application): void {
+export function runAll(app: Controls): void {
   const entries = visibleTasks(app.store.state);
   confirm(app, "Run", `Run ${counted(entries.length, "task")} with ${app.agentNames}?`, () => run(app, entries));
 }
 
-export async function debug(app: Application): Promise<void> {
+export async function debug(app: Controls): Promise<void> {
   const { entry } = subjectOf(app.store.state);
   const [{ folder = undefined } = {}] = usable(app, entry ? [entry] : []);
   if (folder) await app.workbenches.open(folder);
@@ -143,7 +140,7 @@ export function cancellable(state: AppState): Sample[] {
   return sample && !sample.outcome ? [sample] : [];
 }
 
-export function cancel({ store, runs }: Application): void {
+export function cancel({ store, runs }: Controls): void {
   const samples = cancellable(store.state);
   const { entry } = subjectOf(store.state);
   for (const { id } of samples) runs.cancelSample(id);
@@ -151,40 +148,40 @@ export function cancel({ store, runs }: Application): void {
   store.toast(`Cancelled ${entry?.name ?? samples[0]?.id.index}.`);
 }
 
-export async function shell({ store, screen, runs, workbenches, signal }: Application): Promise<void> {
+export async function shell({ store, screen, runs, workbenches, signal }: Controls): Promise<void> {
   const { sample } = subjectOf(store.state);
-  const held = workbenches.visit?.held ?? (sample && runs.held(sample.id));
+  const held = workbenches.current?.held ?? (sample && runs.held(sample.id));
   if (!held) return store.toast("This sample has no container on this machine just now.", "warn");
-  await openShell(screen, held, workbenches.visit?.signal ?? signal);
+  await openShell(screen, held, workbenches.current?.signal ?? signal);
   store.update({ ...showTab("session"), following: false });
 }
 
-export function edit({ store, screen, signal }: Application): unknown {
+export function edit({ store, screen, signal }: Controls): unknown {
   const open = (place: Place): Promise<void> => openInEditor(screen, place, signal);
   const { entry } = subjectOf(store.state);
   const target = documentOf(store.state).items?.[store.state.item]?.target;
   if (target && "place" in target) return open(target.place);
   if (!entry?.folder) return entry && open({ file: entry.path });
-  const { dir, fileNames, suite } = entry.folder;
+  const { dir, parts, suite } = entry.folder;
   const present = readdirSync(dir, { withFileTypes: true }).filter(
     (one) => !one.isDirectory() && !one.name.startsWith("."),
   );
-  const names = new Set([
-    ...USUAL_FILES.map((name) => fileNames[name] ?? name),
-    ...present.map(({ name }) => name).sort(),
-  ]);
-  const items = [...names].map((name) => ({
+  const names = [...new Set([...Object.values(parts), ...present.map(({ name }) => name).sort()])];
+  const items = names.map((name) => ({
     label: name,
-    detail: present.some((one) => one.name === name) ? undefined : "new",
+    detail: existsSync(join(dir, name)) ? undefined : "new",
     choose: () => open({ file: join(dir, name) }),
   }));
   const { file } = suite;
   if (file) items.push({ label: shortPath(file), detail: undefined, choose: () => open({ file }) });
-  const cursor = store.state.bench ? 2 : store.state.tab === "checkpoints" ? 1 : 0;
+  const { workbench, tab } = store.state;
+  const cursor = names.indexOf(
+    workbench ? parts.verifier : tab === "checkpoints" ? (parts.rubric ?? parts.verifier) : parts.instruction,
+  );
   return store.update({ dialog: { kind: "menu", title: `Edit ${entry.name}`, items, cursor } });
 }
 
-export function openItem(app: Application): unknown {
+export function openItem(app: Controls): unknown {
   const { store } = app;
   const target = documentOf(store.state).items?.[store.state.item]?.target;
   return target && "sample" in target
@@ -192,12 +189,12 @@ export function openItem(app: Application): unknown {
     : edit(app);
 }
 
-export function createTask({ store, library }: Application): void {
+export function createTask({ store, taskList }: Controls): void {
   const { tasks, paths } = store.state;
   const beside = subjectOf(store.state).entry ?? tasks[0];
   const suiteDir = beside ? dirname(resolve(beside.path)) : resolve(paths[0] ?? "tasks");
   const submit = async (name: string): Promise<void> => {
-    const { writeNewTask } = await import("../../suite/scaffold.js");
+    const { writeNewTask } = await import("../../formats/company/scaffold.js");
     const dir = resolve(writeNewTask(suiteDir, name || "first-task", {}));
     const listed = paths.some((path) => resolve(path) === suiteDir);
     store.update({
@@ -207,22 +204,22 @@ export function createTask({ store, library }: Application): void {
       filter: "",
       tab: "task",
     });
-    await library.refresh([dir]);
+    await taskList.refresh([dir]);
     store.toast(`Created ${shortPath(dir)}. [r] runs it, and [e] edits it.`, "good");
   };
   const hint = `The name of its folder in ${shortPath(suiteDir)}. Default: first-task.`;
   store.update({ dialog: { kind: "input", title: "New task", hint, field: fieldOf(), submit } });
 }
 
-export function messageNpc({ store, workbenches }: Application): void {
+export function messageNpc({ store, workbenches }: Controls): void {
   const write = (name: string): void => {
     const submit = async (text: string): Promise<void> => {
       store.update(showTab("session"));
-      if (text) await workbenches.visit?.held?.messageNpc(name, text);
+      if (text) await workbenches.current?.held?.messageNpc(name, text);
     };
     store.update({ dialog: { kind: "input", title: `Message to ${name}`, field: fieldOf(), submit } });
   };
-  const items = (store.state.bench?.npcs ?? []).map((name) => ({ label: name, choose: () => write(name) }));
+  const items = (store.state.workbench?.npcs ?? []).map((name) => ({ label: name, choose: () => write(name) }));
   if (items.length === 0) store.toast("Init failed before the NPCs were started.", "warn");
   else if (items.length === 1) items[0]?.choose();
   else store.update({ dialog: { kind: "menu", title: "Message", items, cursor: 0 } });

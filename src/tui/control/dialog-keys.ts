@@ -1,5 +1,4 @@
 import { describeError } from "../../core/errors.js";
-import { helpRows } from "../documents/help.js";
 import { edited, type InputDialog } from "../state/dialog.js";
 import { clamp, layoutOf } from "../state/layout.js";
 import type { Store } from "../state/store.js";
@@ -27,12 +26,12 @@ export function acceptDialog(store: Store): unknown {
   return dialog?.kind === "input" && submit(store, dialog);
 }
 
-export function moveInDialog(store: Store, by: number): void {
-  const { dialog, size } = store.state;
+export function moveInDialog(store: Store, by: number, helpHeight: number): void {
+  const { dialog } = store.state;
   if (dialog?.kind === "menu")
     store.update({ dialog: { ...dialog, cursor: clamp(dialog.cursor + by, 0, dialog.items.length - 1) } });
   if (dialog?.kind !== "help") return;
-  const lastTop = helpRows(size.columns).length - layoutOf(store.state).height;
+  const lastTop = helpHeight - layoutOf(store.state).height;
   store.update({ dialog: { ...dialog, top: clamp(dialog.top + by, 0, lastTop) } });
 }
 

@@ -1,9 +1,9 @@
 import { describeError } from "../../core/errors.js";
 import { redact } from "../../core/secrets.js";
-import type { Engine } from "../../docker/types.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import type { Engine } from "../../sandbox/types.js";
 import { resolveSettings } from "../../settings/resolve.js";
 import type { GivenSettings } from "../../settings/table.js";
-import type { TaskFolder } from "../../suite/types.js";
 import type { Build, ImageState, TaskEntry } from "../state/app-state.js";
 import { Batch, type Store } from "../state/store.js";
 import { withLog } from "../state/transcript.js";
@@ -19,7 +19,7 @@ export class Images {
   #firstAnswer: Promise<void> | undefined;
   #checking = false;
   /** A task that is read again is a new object, so an edit has it checked again. */
-  #checked = new WeakSet<TaskFolder>();
+  #checked = new WeakSet<TaskDefinition>();
 
   constructor(
     private readonly store: Store,
@@ -68,7 +68,7 @@ export class Images {
     await this.checkNext(shown);
   }
 
-  async build(tasks: TaskFolder[]): Promise<void> {
+  async build(tasks: TaskDefinition[]): Promise<void> {
     await this.connect();
     const engine = this.#engine;
     const waiting = tasks.filter(({ dir }) => this.store.state.images.get(dir) !== "building");
@@ -88,12 +88,11 @@ export class Images {
     this.forget();
   }
 
-  async #isBuilt(engine: Engine, task: TaskFolder): Promise<boolean> {
-    const { taskRecipe } = await import("../../exam/task-recipe.js");
-    return engine.images.isBuilt(taskRecipe(task, resolveSettings(this.flags, task.suite.settings)));
+  async #isBuilt(engine: Engine, task: TaskDefinition): Promise<boolean> {
+    return engine.images.isBuilt(task.format.recipe(task, resolveSettings(this.flags, task.suite.settings)));
   }
 
-  async #buildOne(engine: Engine, task: TaskFolder): Promise<boolean> {
+  async #buildOne(engine: Engine, task: TaskDefinition): Promise<boolean> {
     let build: Build = { startedAt: Date.now(), logs: [] };
     const publish = (change: Partial<Build>): void => {
       build = { ...build, ...change };
@@ -104,7 +103,7 @@ export class Images {
     );
     publish({});
     try {
-      const { buildImages } = await import("../../exam/build-images.js");
+      const { buildImages } = await import("../../sample/build-images.js");
       const onOutput = (text: string, source: string): void => output.add([`build: ${source}`, text]);
       await buildImages(engine, task, resolveSettings(this.flags, task.suite.settings), {
         onOutput,
@@ -119,7 +118,7 @@ export class Images {
     return build.error === undefined;
   }
 
-  #setImage({ dir }: TaskFolder, image: ImageState): void {
+  #setImage({ dir }: TaskDefinition, image: ImageState): void {
     if (this.store.state.images.get(dir) !== image)
       this.store.update({ images: new Map(this.store.state.images).set(dir, image) });
   }

@@ -3,8 +3,8 @@ import { describeError, ProctorError } from "../../core/errors.js";
 import { type RunEvent, type SampleId, sampleKey } from "../../core/events.js";
 import type { ExamResult } from "../../core/score.js";
 import { redact } from "../../core/secrets.js";
-import type { HeldSample } from "../../exam/held-sample.js";
 import type { ActiveRun, RunOptions, RunResult } from "../../run/types.js";
+import type { HeldSample } from "../../sample/held-sample.js";
 import { type AppState, isRunActive, type TaskEntry } from "../state/app-state.js";
 import { choicesOf } from "../state/choices.js";
 import { ANOTHER_SUBJECT, followRun } from "../state/navigation.js";
@@ -133,14 +133,14 @@ export class Runs {
   }
 
   async #begin(options: RunOptions, list?: AppState["list"]): Promise<ActiveRun> {
-    const { run, list: listBefore, tab, filter, selected, choices, bench } = this.store.state;
+    const { run, list: listBefore, tab, filter, selected, choices, workbench } = this.store.state;
     const view = { ...ANOTHER_SUBJECT, list, tab: "session", filter: list === listBefore ? filter : "" } as const;
     this.store.update({
       run: newRun(Date.now()),
       withdrawn: new Set(),
       following: true,
       selected: { tasks: selected.tasks },
-      ...(!bench && list && view),
+      ...(!workbench && list && view),
     });
     try {
       const { startRun } = await import("../../run/start-run.js");

@@ -1,6 +1,6 @@
-import type { HeldSample } from "../../exam/held-sample.js";
+import type { TaskDefinition } from "../../formats/format.js";
+import type { HeldSample } from "../../sample/held-sample.js";
 import type { GivenSettings } from "../../settings/table.js";
-import type { TaskFolder } from "../../suite/types.js";
 import { ANOTHER_SUBJECT } from "../state/navigation.js";
 import { sampleIn } from "../state/run.js";
 import type { Store } from "../state/store.js";
@@ -9,8 +9,8 @@ import { attachShell } from "../terminal/shell.js";
 import { toAnsi } from "../text/ansi.js";
 import { bold, dim, line, span } from "../text/line.js";
 import { blocks, paragraph, wrap } from "../text/wrap.js";
-import { BenchVisit } from "./bench.js";
 import type { Runs } from "./runs.js";
+import { WorkbenchController } from "./workbench-controller.js";
 
 export function openShell(screen: Screen, held: HeldSample, signal: AbortSignal): Promise<void> {
   const { columns } = screen.size;
@@ -24,7 +24,7 @@ export function openShell(screen: Screen, held: HeldSample, signal: AbortSignal)
 
 /** Opens and closes the workbench. There is one at a time. */
 export class Workbenches {
-  visit: BenchVisit | undefined;
+  current: WorkbenchController | undefined;
   #closed: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -35,52 +35,53 @@ export class Workbenches {
     private readonly signal: AbortSignal,
   ) {}
 
-  async open(task: TaskFolder): Promise<void> {
-    const visit = this.#replace();
-    await visit.open(task);
-    const { held, signal } = visit;
+  async open(task: TaskDefinition): Promise<void> {
+    const current = this.#replace();
+    await current.open(task);
+    const { held, signal } = current;
     if (held?.failure === undefined || signal.aborted || !this.screen.shown || this.store.state.dialog) return;
     await openShell(this.screen, held, signal);
   }
 
   /** Starts again from the task as it now is on disk. */
   async reset(): Promise<void> {
-    const { readTask } = await import("../../suite/load-tasks.js");
-    const { bench } = this.store.state;
-    if (bench) await this.open(readTask(bench.task.dir));
+    const { readTask } = await import("../../formats/load-tasks.js");
+    const { workbench } = this.store.state;
+    if (workbench) await this.open(readTask(workbench.task.dir));
   }
 
   /** Opens the next paused sample once the user is free, and keeps an open one in step with its run. */
   followPauses(): void {
-    const { bench, paused, run, dialog } = this.store.state;
-    const key = bench ? bench.sample.key : (paused[0] ?? "");
+    const { workbench, paused, run, dialog } = this.store.state;
+    const key = workbench ? workbench.sample.key : (paused[0] ?? "");
     const pause = this.runs.pauseOf(key);
     const sample = sampleIn(run, key);
-    if (!bench && !dialog && pause && sample) this.#replace().adopt(pause, sample);
-    else if (bench?.paused && !pause) this.leave();
-    else if (bench?.paused && sample && sample !== bench.sample) this.store.update({ bench: { ...bench, sample } });
+    if (!workbench && !dialog && pause && sample) this.#replace().adopt(pause, sample);
+    else if (workbench?.paused && !pause) this.leave();
+    else if (workbench?.paused && sample && sample !== workbench.sample)
+      this.store.update({ workbench: { ...workbench, sample } });
   }
 
   leave(): void {
-    this.#closeVisit();
-    this.store.update({ ...ANOTHER_SUBJECT, bench: undefined, focus: "list", zoomed: false, toast: undefined });
+    this.#closeCurrent();
+    this.store.update({ ...ANOTHER_SUBJECT, workbench: undefined, focus: "list", zoomed: false, toast: undefined });
   }
 
   async close(): Promise<void> {
-    this.#closeVisit();
+    this.#closeCurrent();
     await this.#closed;
   }
 
-  #replace(): BenchVisit {
-    this.#closeVisit();
+  #replace(): WorkbenchController {
+    this.#closeCurrent();
     const envModel = this.store.state.choices.envModel;
-    this.visit = new BenchVisit(this.store, { ...this.flags, envModel }, this.signal);
-    return this.visit;
+    this.current = new WorkbenchController(this.store, { ...this.flags, envModel }, this.signal);
+    return this.current;
   }
 
-  #closeVisit(): void {
-    const closing = this.visit?.close().catch((error) => this.store.showError(error));
+  #closeCurrent(): void {
+    const closing = this.current?.close().catch((error) => this.store.showError(error));
     this.#closed = Promise.all([this.#closed, closing]);
-    this.visit = undefined;
+    this.current = undefined;
   }
 }

@@ -1,4 +1,5 @@
-import { KEYMAP, keysOf } from "../keymap.js";
+import type { KeyGroup } from "../key-binding.js";
+import { keysOf } from "../key-binding.js";
 import { PANE_MARGIN } from "../state/layout.js";
 import { memoized } from "../state/memo.js";
 import { cell, dim, keyCap, type Line, line, span } from "../text/line.js";
@@ -19,14 +20,14 @@ const LEGEND: [Line, string][] = [
   [line(span("unscored", "odd")), "A fault left it without a score"],
 ];
 
-export function documentedKeys(): { title: string; rows: { keys: string; help: string }[] }[] {
+export function documentedKeys(keymap: KeyGroup[]): { title: string; rows: { keys: string; help: string }[] }[] {
   return ORDER.map((title) => {
-    const bindings = KEYMAP.find((group) => group.title === title)?.bindings ?? [];
+    const bindings = keymap.find((group) => group.title === title)?.bindings ?? [];
     return { title, rows: bindings.map((binding) => ({ keys: keysOf(binding), help: binding.help ?? "" })) };
   });
 }
 
-export const helpRows = memoized((columns: number): Line[] => {
+export const helpRows = memoized((keymap: KeyGroup[], columns: number): Line[] => {
   const room = columns - PANE_MARGIN;
   const sideBySide = room >= 2 * COLUMN_WIDTH + GAP;
   const width = sideBySide ? COLUMN_WIDTH : room;
@@ -34,15 +35,15 @@ export const helpRows = memoized((columns: number): Line[] => {
     heading(title, width),
     ...rows.flatMap(([keys, help]) => wrap(help, width, { first: cell(keys, KEYS_WIDTH) })),
   ];
-  const [tasks, moving, bench, anywhere] = documentedKeys().map(({ title, rows }) =>
+  const [tasks, moving, workbench, anywhere] = documentedKeys(keymap).map(({ title, rows }) =>
     section(
       title,
       rows.map(({ keys, help }) => [line(keyCap(keys)), help]),
     ),
   );
   const legend = section("Marks", LEGEND);
-  if (!sideBySide) return blocks(tasks, moving, bench, anywhere, legend);
-  const [left, right] = [blocks(tasks, bench), blocks(moving, anywhere, legend)];
+  if (!sideBySide) return blocks(tasks, moving, workbench, anywhere, legend);
+  const [left, right] = [blocks(tasks, workbench), blocks(moving, anywhere, legend)];
   return Array.from({ length: Math.max(left.length, right.length) }, (_, at) =>
     line(cell(left[at], width + GAP), right[at]),
   );

@@ -1,5 +1,5 @@
 import { examResultOf, fullCompletion, headline, scoreOf } from "../../core/score.js";
-import type { Json } from "../../core/task.js";
+import type { Json } from "../../core/values.js";
 import { memoized } from "../state/memo.js";
 import type { RunState } from "../state/run.js";
 import type { Outcome, Sample } from "../state/sample.js";

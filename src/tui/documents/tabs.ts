@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import type { AppState, Bench, Tab } from "../state/app-state.js";
+import type { AppState, Tab, WorkbenchState } from "../state/app-state.js";
 import { clamp, layoutOf } from "../state/layout.js";
 import { memoized } from "../state/memo.js";
 import { isRunning } from "../state/sample.js";
@@ -15,40 +15,40 @@ import { problemsDocument, prose, runsDocument, taskDocument } from "./task.js";
 
 type Layouter = (state: AppState, subject: Subject, width: number) => Document;
 
-function benchFailure({ failure }: Bench, width: number): Line[] {
+function benchFailure({ failure }: WorkbenchState, width: number): Line[] {
   return failure === undefined ? [] : faultRows("Failed", failure, width);
 }
 
-function benchResult(bench: Bench, width: number): Line[] {
-  const { gradeError, grade, earlier } = bench;
+function benchResult(workbench: WorkbenchState, width: number): Line[] {
+  const { gradeError, grade, earlier } = workbench;
   return blocks(
-    benchFailure(bench, width),
+    benchFailure(workbench, width),
     gradeError === undefined
       ? grade && gradeRows(grade.result, width, earlier)
       : faultRows("Could not grade", gradeError, width),
   );
 }
 
-function resultRows({ bench }: AppState, { sample }: Subject, width: number): Line[] {
-  if (bench) return benchResult(bench, width);
+function resultRows({ workbench }: AppState, { sample }: Subject, width: number): Line[] {
+  if (workbench) return benchResult(workbench, width);
   return sample?.outcome ? outcomeRows(sample.outcome, width) : [];
 }
 
 function factRows(state: AppState, { sample }: Subject, width: number): Line[] {
   if (!sample) return [];
-  const isPast = !state.bench && sample.folder !== state.run?.folder;
+  const isPast = !state.workbench && sample.folder !== state.run?.folder;
   const date = isPast ? [line(dim(dateAndTime(sample.startedAt ?? 0)))] : [];
-  return flow([...factsOf(sample, state.now, !state.bench), ...date], width, dim(" · "));
+  return flow([...factsOf(sample, state.now, !state.workbench), ...date], width, dim(" · "));
 }
 
 const checkpoints: Layouter = (state, subject, width) => {
   const result = resultRows(state, subject, width);
   const folder = subject.entry?.folder;
   const rubric = folder ? prose(folder.rubric, width) : [];
-  const hint = state.bench ? "Not graded yet. [g] grades it now." : "Not graded yet.";
+  const hint = state.workbench ? "Not graded yet. [g] grades it now." : "Not graded yet.";
   return {
     rows: blocks(
-      result.length > 0 && !state.bench && factRows(state, subject, width),
+      result.length > 0 && !state.workbench && factRows(state, subject, width),
       result.length ? result : note(hint, width),
       rubric.length > 0 && [heading("Rubric", width), ...rubric],
     ),
@@ -56,7 +56,7 @@ const checkpoints: Layouter = (state, subject, width) => {
 };
 
 const logs: Layouter = (state, { entry, sample, transcript }, width) => {
-  const build = !state.bench && !state.opened && state.list === "tasks" && entry && state.builds.get(entry.path);
+  const build = !state.workbench && !state.opened && state.list === "tasks" && entry && state.builds.get(entry.path);
   if (build && build.startedAt > (sample?.startedAt ?? 0)) {
     const done = build.ms !== undefined && [line(span("✓ ", "good"), `Built in ${duration(build.ms)}.`)];
     const ending = build.error ? paragraph(build.error, width, { first: span("✗ ", "bad", "bold") }) : done;
@@ -80,13 +80,13 @@ const session: Layouter = (state, subject, width) => {
   }
   const transcript = state.scroll?.frozen ?? subject.transcript;
   // A sample that has not begun may wait for what the run last said, such as a worker.
-  const idle = !state.bench && !sample.outcome && sample.phases.length === 0 && !transcript?.entries.length;
+  const idle = !state.workbench && !sample.outcome && sample.phases.length === 0 && !transcript?.entries.length;
   const notice = idle ? paragraph(state.run?.notices.at(-1)?.text ?? "", width, { styles: ["dim"] }) : [];
   const phases = phaseRows(sample.phases, width, state.now);
   // The workbench's grade is of an earlier moment, so it does not belong at the end.
-  const { bench } = state;
-  const result = bench
-    ? benchFailure(bench, width)
+  const { workbench } = state;
+  const result = workbench
+    ? benchFailure(workbench, width)
     : blocks(sample.outcome && [heading("Score", width), ...resultRows(state, subject, width)]);
   // In a small pane the phases would take the room of what the agent does.
   const pinsPhases = width >= 60 && layoutOf(state).height >= 24;
@@ -111,8 +111,8 @@ const session: Layouter = (state, subject, width) => {
   };
 };
 
-const services: Layouter = ({ bench }, _, width) => {
-  const rows = blocks(...(bench?.services ?? []).map((log) => logRows(log, width)));
+const services: Layouter = ({ workbench }, _, width) => {
+  const rows = blocks(...(workbench?.services ?? []).map((log) => logRows(log, width)));
   return { streams: true, rows: rows.length ? rows : note("No service of its own is running.", width) };
 };
 
@@ -128,7 +128,7 @@ const TABS: Record<Tab, Layouter> = {
 };
 
 /** What is shown when there is nothing to show in tabs. */
-function placeholder({ tasks, loading, libraryError, paths }: AppState, { entry }: Subject, width: number): Line[] {
+function placeholder({ tasks, loading, taskListError, paths }: AppState, { entry }: Subject, width: number): Line[] {
   if (entry && entry.kind !== "folder") {
     const what = entry.kind === "module" ? "A module that exports a Task." : "An AgentBench worker.";
     return blocks(
@@ -136,7 +136,7 @@ function placeholder({ tasks, loading, libraryError, paths }: AppState, { entry 
       note(`${what} [o] chooses the agent, and [r] runs its samples.`, width),
     );
   }
-  if (libraryError) return paragraph(libraryError, width, { first: span("✗ ", "bad", "bold") });
+  if (taskListError) return paragraph(taskListError, width, { first: span("✗ ", "bad", "bold") });
   if (loading || entry) return note("Reading tasks…", width);
   if (tasks.length) return note("No task matches the filter. [Esc] clears it.", width);
   return blocks(

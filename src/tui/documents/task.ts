@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { TaskFolder } from "../../suite/types.js";
+import type { TaskDefinition } from "../../formats/format.js";
 import type { ImageState } from "../state/app-state.js";
 import { memoized } from "../state/memo.js";
 import type { Sample } from "../state/sample.js";
@@ -20,13 +20,13 @@ export const IMAGE_MARKS: Record<ImageState, { mark: Span; words: string }> = {
   failed: { mark: span("✗", "bad"), words: "build failed" },
 };
 
-export function validityMark({ valid, problems }: TaskFolder): Span {
+export function validityMark({ valid, problems }: TaskDefinition): Span {
   return valid ? (problems.length ? span("!", "warn", "bold") : span("✓", "good")) : span("✗", "bad", "bold");
 }
 
 export const prose = memoized((text: string, width: number): Line[] => markdown(text, Math.min(width, WIDEST_PROSE)));
 
-export function taskDocument(task: TaskFolder, image: ImageState | undefined, width: number): Document {
+export function taskDocument(task: TaskDefinition, image: ImageState | undefined, width: number): Document {
   const { valid, problems, dependencies, scenarios } = task;
   const facts = [
     line(
@@ -44,7 +44,7 @@ export function taskDocument(task: TaskFolder, image: ImageState | undefined, wi
   return {
     rows: blocks(
       [...wrap(bold(task.name), width), ...flow(facts, width, dim(" · "))],
-      text.length ? text : note("task.md is missing or empty. [e] opens it.", width),
+      text.length ? text : note(`${task.parts.instruction} is missing or empty. [e] opens it.`, width),
     ),
   };
 }
@@ -59,7 +59,7 @@ function listing(entries: { rows: Line[]; target: Item["target"] }[], gap: Line[
   return { rows, items };
 }
 
-export const problemsDocument = memoized((task: TaskFolder, width: number): Document => {
+export const problemsDocument = memoized((task: TaskDefinition, width: number): Document => {
   if (task.problems.length === 0) return { rows: [line(span("✓ ", "good"), "No problems.")] };
   const inTask = join(shortPath(task.dir), "/");
   const entries = task.problems.map(({ severity, rule, file, line: number, message, fix }) => {

@@ -1,5 +1,5 @@
 import type { ExamResult } from "../../core/score.js";
-import type { TaskFolder } from "../../suite/types.js";
+import type { TaskDefinition } from "../../formats/format.js";
 import type { Size } from "../terminal/screen.js";
 import type { Dialog } from "./dialog.js";
 import type { RunState } from "./run.js";
@@ -12,7 +12,7 @@ export interface TaskEntry {
   name: string;
   kind: "folder" | "module" | "worker";
   /** Absent until the folder has been read. */
-  folder?: TaskFolder;
+  folder?: TaskDefinition;
 }
 
 export type ImageState = "built" | "missing" | "building" | "failed";
@@ -34,8 +34,8 @@ export interface Choices {
 }
 
 /** One sample held open: by `debug`, or because it failed in a run that pauses. */
-export interface Bench {
-  task: TaskFolder;
+export interface WorkbenchState {
+  task: TaskDefinition;
   sample: Sample;
   paused: boolean;
   /** The container is up. */
@@ -68,7 +68,7 @@ export interface AppState {
   paths: string[];
   tasks: TaskEntry[];
   loading: boolean;
-  libraryError?: string;
+  taskListError?: string;
   engine: { status: "connecting" | "ready" } | { status: "missing"; problem: string };
   /** Both by the task's path. */
   images: ReadonlyMap<string, ImageState>;
@@ -86,7 +86,7 @@ export interface AppState {
   withdrawn: ReadonlySet<string>;
   /** The keys of the samples that are held open after failing. */
   paused: string[];
-  bench?: Bench;
+  workbench?: WorkbenchState;
 
   list: "tasks" | "samples";
   /** A task's path, and a sample's key or else the run's summary. */

@@ -16,10 +16,10 @@ export interface Layout {
   height: number;
 }
 
-export function layoutOf({ size: { columns, rows }, focus, zoomed, bench, tasks, run, loading }: AppState): Layout {
-  const share = bench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(38, columns * 0.38));
+export function layoutOf({ size: { columns, rows }, focus, zoomed, workbench, tasks, run, loading }: AppState): Layout {
+  const share = workbench ? Math.min(44, Math.max(30, columns * 0.25)) : Math.min(76, Math.max(38, columns * 0.38));
   const alone = zoomed || columns < NARROWEST_SPLIT;
-  const nothingToList = !bench && !run && !loading && tasks.length === 0;
+  const nothingToList = !workbench && !run && !loading && tasks.length === 0;
   const listWidth = nothingToList ? 0 : alone ? (focus === "list" ? columns : 0) : Math.round(share);
   const paneWidth = columns - listWidth;
   // Less the header, the status, the footer and two borders.

@@ -84,14 +84,14 @@ export function searchFor(state: AppState, query: string): Change {
 
 /** Until the user takes over, the cursor stays on a sample that runs, and ends on the summary. */
 export function followRun(state: AppState): Change {
-  const { run, following, selected, list, bench } = state;
-  if (!run || !following || list !== "samples" || bench || isRunning(sampleIn(run, selected.samples))) return {};
+  const { run, following, selected, list, workbench } = state;
+  if (!run || !following || list !== "samples" || workbench || isRunning(sampleIn(run, selected.samples))) return {};
   const next = run.ended ? undefined : (run.samples.find(isRunning)?.key ?? selected.samples);
   return next === selected.samples ? {} : { ...ANOTHER_SUBJECT, selected: { ...selected, samples: next } };
 }
 
-export function canGoBack({ search, zoomed, focus, opened, filter, marked, bench }: AppState): boolean {
-  return !!search || zoomed || focus === "pane" || (!bench && (!!opened || filter !== "" || marked.size > 0));
+export function canGoBack({ search, zoomed, focus, opened, filter, marked, workbench }: AppState): boolean {
+  return !!search || zoomed || focus === "pane" || (!workbench && (!!opened || filter !== "" || marked.size > 0));
 }
 
 /** Undoes one thing at a time, the innermost first. */

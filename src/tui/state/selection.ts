@@ -133,7 +133,7 @@ export function cursorOf(state: AppState): number {
 }
 
 export function showsSummary(state: AppState): boolean {
-  return !state.bench && state.list === "samples" && cursorOf(state) === 0;
+  return !state.workbench && state.list === "samples" && cursorOf(state) === 0;
 }
 
 export function isSameSample(a: Sample, b: Sample): boolean {
@@ -141,10 +141,15 @@ export function isSameSample(a: Sample, b: Sample): boolean {
 }
 
 export const subjectOf = memoized((state: AppState): Subject => {
-  const { bench, stored, opened } = state;
-  if (bench) {
-    const entry = { path: bench.task.dir, name: bench.task.name, kind: "folder", folder: bench.task } as const;
-    return { entry, sample: bench.sample, transcript: bench.sample.transcript };
+  const { workbench, stored, opened } = state;
+  if (workbench) {
+    const entry = {
+      path: workbench.task.dir,
+      name: workbench.task.name,
+      kind: "folder",
+      folder: workbench.task,
+    } as const;
+    return { entry, sample: workbench.sample, transcript: workbench.sample.transcript };
   }
   if (showsSummary(state)) return {};
   const listed = state.list === "samples" ? sampleIn(state.run, state.selected.samples) : undefined;
@@ -156,7 +161,8 @@ export const subjectOf = memoized((state: AppState): Subject => {
 
 export function tabsOf(state: AppState): Tab[] {
   const { entry, sample } = subjectOf(state);
-  if (entry?.folder) return ["task", "checkpoints", "problems", "logs", "session", state.bench ? "services" : "runs"];
+  if (entry?.folder)
+    return ["task", "checkpoints", "problems", "logs", "session", state.workbench ? "services" : "runs"];
   return sample ? ["checkpoints", "logs", "session", "runs"] : [];
 }
 

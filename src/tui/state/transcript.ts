@@ -1,5 +1,5 @@
-import type { HistoryItem } from "../../core/agent.js";
-import type { CommandResult, SampleActivity } from "../../core/events.js";
+import type { CommandResult, CommandStart, SampleActivity } from "../../core/events.js";
+import type { HistoryItem } from "../../core/messages.js";
 
 /** The end of a stream of text. */
 export interface Tail {
@@ -11,7 +11,7 @@ export interface Tail {
 export type CommandEntry = Tail & {
   kind: "command";
   command: string;
-  style: "shell" | "script" | "program" | "terminal";
+  style: CommandStart["kind"];
   callId?: string;
   result?: Pick<CommandResult, "exitCode" | "timedOut" | "ms">;
 };

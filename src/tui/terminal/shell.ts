@@ -1,5 +1,5 @@
 import { onAbort } from "../../core/waiting.js";
-import type { Terminal } from "../../docker/types.js";
+import type { Terminal } from "../../sandbox/types.js";
 import type { Screen } from "./screen.js";
 
 /** Joins the user's terminal to one in a container, byte for byte, until that one ends or the signal aborts. */

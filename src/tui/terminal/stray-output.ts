@@ -4,7 +4,7 @@ import { plainText } from "../../core/terminal-text.js";
 const MOST_KEPT = 16 * 1024;
 
 /**
- * Holds back what other code prints (a user's module, a library's warning), which would tear the screen.
+ * Holds back what other code prints (a user's module, a taskList's warning), which would tear the screen.
  * The function returned lets output through again, and prints the last of what was held.
  */
 export function holdStrayOutput(): () => void {

@@ -5,12 +5,12 @@ import { type Layout, layoutOf, SMALLEST } from "../state/layout.js";
 import type { Size } from "../terminal/screen.js";
 import { wrap } from "../text/wrap.js";
 import { Footer, Header, StatusBar } from "./bars.js";
-import { BenchPane } from "./bench-pane.js";
 import { DetailPane } from "./detail-pane.js";
 import { DialogPane, dialogRows } from "./dialog-pane.js";
 import { ListPane } from "./list-pane.js";
 import { Rows } from "./rows.js";
 import { StateContext } from "./state-context.js";
+import { WorkbenchPane } from "./workbench-pane.js";
 
 const BORDERS = 2;
 const LOWEST_PANE = 2;
@@ -22,7 +22,7 @@ interface FrameProps extends Size, Pick<Layout, "listWidth" | "paneWidth" | "hei
 
 /** Its parts read the state themselves, so Ink lays out and draws only when one of these measures changes. */
 const Frame = memo(({ columns, rows, listWidth, paneWidth, height, dialogHeight, onBench }: FrameProps): ReactNode => {
-  const LeftPane = onBench ? BenchPane : ListPane;
+  const LeftPane = onBench ? WorkbenchPane : ListPane;
   return (
     <Box flexDirection="column" width={columns} height={rows}>
       <Header />
@@ -38,7 +38,7 @@ const Frame = memo(({ columns, rows, listWidth, paneWidth, height, dialogHeight,
 });
 
 export function App({ state }: { state: AppState }): ReactNode {
-  const { size, dialog, bench } = state;
+  const { size, dialog, workbench } = state;
   if (size.columns < SMALLEST.columns || size.rows < SMALLEST.rows) {
     const plea = wrap(`Proctor needs ${SMALLEST.columns}×${SMALLEST.rows}.`, size.columns);
     return <Rows lines={plea} width={size.columns} height={size.rows} />;
@@ -48,7 +48,7 @@ export function App({ state }: { state: AppState }): ReactNode {
   const height = dialogHeight === undefined ? room : room - dialogHeight - BORDERS;
   return (
     <StateContext value={state}>
-      <Frame {...size} {...{ listWidth, paneWidth, height, dialogHeight }} onBench={bench !== undefined} />
+      <Frame {...size} {...{ listWidth, paneWidth, height, dialogHeight }} onBench={workbench !== undefined} />
     </StateContext>
   );
 }

@@ -1,7 +1,8 @@
 import type { ReactNode } from "react";
 import { withKeys } from "../documents/document.js";
 import { bar } from "../documents/score.js";
-import { activeBindings, keyName } from "../keymap.js";
+import { keyName } from "../key-binding.js";
+import { activeBindings } from "../keymap.js";
 import type { AppState } from "../state/app-state.js";
 import { choicesOf } from "../state/choices.js";
 import type { RunState } from "../state/run.js";
@@ -45,7 +46,7 @@ function progress({ finished, total, ended, usage, startedAt }: RunState, now: n
 function setupOf(state: AppState): Part[] {
   const { agents, trials, concurrency = 1, pauseOnFailure } = choicesOf(state);
   const agent = accent(agents.join(", "));
-  return state.bench
+  return state.workbench
     ? [agent]
     : [agent, counted(trials, "trial"), `${concurrency} at once`, pauseOnFailure && "pauses"];
 }
@@ -78,12 +79,12 @@ function guide(state: AppState): Line {
 }
 
 function status(state: AppState): Part {
-  const { toast, run, list, bench, engine, loading, libraryError, paused, now } = state;
+  const { toast, run, list, workbench, engine, loading, taskListError, paused, now } = state;
   if (toast) return line(span("● ", toast.tone), withKeys(toast.text.replace(/\n\s*/g, " "), false));
   if (state.dialog) return false;
-  if (bench?.paused)
+  if (workbench?.paused)
     return withKeys(`${counted(paused.length, "sample")} paused. [q] lets this one end and the run go on.`);
-  if (bench) return guide(state);
+  if (workbench) return guide(state);
   if (run?.ended && list === "samples") {
     return line(ENDINGS[run.ended.ending], withKeys(" [↑↓] browse the samples, [←→] their tabs, [q] leaves.", false));
   }
@@ -95,7 +96,7 @@ function status(state: AppState): Part {
   }
   if (run && !run.ended && run.agents.length === 0) return dim(`${spinner(now)} Starting the run…`);
   if (run && !run.ended && run.finished.length === run.total) return dim(`${spinner(now)} Summing up and cleaning up…`);
-  if (libraryError) return span(libraryError, "bad");
+  if (taskListError) return span(taskListError, "bad");
   return loading ? dim("Reading tasks…") : guide(state);
 }
 

@@ -60,10 +60,10 @@ function caption(state: AppState, { document, top, height, lastTop }: Viewport):
 
 export function DetailPane({ width, height }: PaneSize): ReactNode {
   const state = useAppState();
-  const { search, focus, bench, dialog } = state;
+  const { search, focus, workbench, dialog } = state;
   const viewport = viewportOf(state, height);
   const { document, top } = viewport;
-  const cursor = focus === "pane" || bench ? document.items?.[state.item]?.row : undefined;
+  const cursor = focus === "pane" || workbench ? document.items?.[state.item]?.row : undefined;
   const rows = document.rows.slice(top, top + viewport.height).map((row, at) => {
     if (search?.row === top + at) return styled(highlighted(row, search.query, "inverse", "accent"), "underline");
     if (search) return highlighted(row, search.query, "inverse");
@@ -76,7 +76,7 @@ export function DetailPane({ width, height }: PaneSize): ReactNode {
       lines={[...(document.pinned ?? []), ...rows]}
       width={width}
       height={height}
-      focused={(focus === "pane" || bench !== undefined) && !dialog}
+      focused={(focus === "pane" || workbench !== undefined) && !dialog}
     />
   );
 }

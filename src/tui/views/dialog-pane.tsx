@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { helpRows } from "../documents/help.js";
+import { KEYMAP } from "../keymap.js";
 import type { Dialog, Field } from "../state/dialog.js";
 import { clamp, PANE_MARGIN, windowTop } from "../state/layout.js";
 import { cell, dim, type Line, line, selected, span } from "../text/line.js";
@@ -21,7 +22,7 @@ export function dialogRows(dialog: Dialog, columns: number, most: number): Line[
   const width = columns - PANE_MARGIN;
   switch (dialog.kind) {
     case "help": {
-      const rows = helpRows(columns);
+      const rows = helpRows(KEYMAP, columns);
       const top = clamp(dialog.top, 0, rows.length - most);
       return Array.from({ length: most }, (_, at) => rows[top + at] ?? []);
     }
@@ -51,6 +52,7 @@ export function DialogPane({ width, height }: PaneSize): ReactNode {
     dialog.kind === "message" ? "bad" : "accent",
     "bold",
   );
-  const more = dialog.kind === "help" && dialog.top + lines.length < helpRows(width).length && dim("more below");
+  const more =
+    dialog.kind === "help" && dialog.top + lines.length < helpRows(KEYMAP, width).length && dim("more below");
   return <Pane title={title} caption={more} lines={lines} width={width} height={height} focused />;
 }

@@ -1,0 +1,17 @@
+import { foldName } from "../../suite/folder.js";
+import type { TaskFormat } from "../format.js";
+import { readCompanyTask } from "./read-task.js";
+import { taskRecipe } from "./recipe.js";
+import { setUpSteps } from "./set-up.js";
+import type { CompanyTask } from "./task.js";
+
+/** A Dockerfile is not among them: many a folder that is no task has one. */
+const TASK_MARKS = new Set(["task.md", "checkpoints.md", "evaluator.py", "dependencies.yml"]);
+
+export const companyFormat: TaskFormat<CompanyTask> = {
+  owns: (entries) => entries.some(({ name }) => TASK_MARKS.has(foldName(name))),
+  read: (suite, dir) => ({ format: companyFormat, ...readCompanyTask(suite, dir) }),
+  strictProblems: async (task) => (await import("./python/ruff.js")).syntaxProblems(task),
+  recipe: taskRecipe,
+  setUp: setUpSteps,
+};

@@ -1,0 +1,62 @@
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { join, relative, sep } from "node:path";
+import { listContext } from "../../sandbox/build-context.js";
+import { parentsOf, replaceParents } from "../../sandbox/dockerfile-parents.js";
+import type { BuildRecipe } from "../../sandbox/types.js";
+import type { Settings } from "../../settings/table.js";
+import { litterRules } from "../../suite/litter.js";
+import { decodeText, readText } from "../../suite/text.js";
+import type { CompanyTask } from "./task.js";
+
+const IN_NO_LAYER = ["evaluator.py", "checkpoints.md", "solution.sh"];
+
+/** How a task's image is built: from clean copies of its files, and without those that the agent must not see. */
+export function taskRecipe(task: CompanyTask, settings: Pick<Settings, "baseImage">): BuildRecipe {
+  const { name, dir } = task;
+  const overrides: Record<string, string | null> = {};
+  if (existsSync(join(dir, ".dockerignore"))) overrides[".dockerignore"] = readText(join(dir, ".dockerignore"));
+  const ignore = [litterRules(dir), ...IN_NO_LAYER.map((secret) => `${secret}.*`)].join("\n");
+  for (const [path, stats] of listContext({ dir, overrides, ignore }).onDisk) {
+    const cleaned = stats.isFile() && /\.sh$|^[^/]*\.py$/.test(path) ? cleanedScript(join(dir, path)) : undefined;
+    if (cleaned !== undefined) overrides[path] = cleaned;
+  }
+  for (const [proper, onDisk] of Object.entries(task.fileNames)) {
+    overrides[proper] = overrides[onDisk] = IN_NO_LAYER.includes(proper) ? null : readText(join(dir, onDisk));
+  }
+  for (const secret of IN_NO_LAYER) {
+    // It may be a link to another file of the task.
+    const onDisk = task.fileNames[secret];
+    if (onDisk) overrides[relative(realpathSync(dir), realpathSync(join(dir, onDisk))).replaceAll(sep, "/")] = null;
+  }
+  // TheAgentCompany's base image does not build without one.
+  overrides["evaluator.py"] = "";
+  return {
+    name,
+    dir,
+    overrides,
+    ignore,
+    dockerfile: withBase(task.dockerfile, settings.baseImage),
+    hostname: task.suite.hostname,
+  };
+}
+
+/** Undefined if it needs no cleaning, or is not plain text, as a self-extracting installer is not. */
+function cleanedScript(file: string): string | undefined {
+  const bytes = readFileSync(file);
+  const marked = [0xef, 0xfe, 0xff].includes(bytes[0] ?? 0);
+  if (!marked && (bytes.includes(0) || !bytes.includes("\r\n"))) return undefined;
+  try {
+    return decodeText(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+function withBase(dockerfile: string, base: string | undefined): string {
+  if (!base) return dockerfile;
+  const { all, final } = parentsOf(dockerfile);
+  return replaceParents(
+    dockerfile,
+    all.filter(({ image }) => image === final?.image).map((parent) => [parent, base]),
+  );
+}

@@ -1,0 +1,27 @@
+import { join } from "node:path";
+import type { SupervisedSandbox } from "../../sandbox/types.js";
+import { readText } from "../../suite/text.js";
+import type { SetUpStep } from "../format.js";
+import type { CompanyTask } from "./task.js";
+
+const SCRIPTS: Pick<SetUpStep, "phase" | "name">[] = [
+  { phase: "pre-init", name: "pre_init.sh" },
+  { phase: "pre-init", name: "pre_init.py" },
+  { phase: "populate", name: "populate_data.py" },
+  { phase: "post-init", name: "post_init.sh" },
+  { phase: "post-init", name: "post_init.py" },
+];
+
+const PYTHON = ["bash", "-c", 'exec "$(command -v python_default || command -v python3)" -u "$0"'];
+
+/** The init scripts run from /utils, wherever the Dockerfile took them from. Those that it did not copy are added. */
+export async function setUpSteps({ dir, fileNames }: CompanyTask, sandbox: SupervisedSandbox): Promise<SetUpStep[]> {
+  const { names } = await sandbox.call<{ names: string[] }>("files.names", { path: "/utils" }, { dueMs: 0 });
+  const steps: SetUpStep[] = [];
+  for (const { phase, name } of SCRIPTS.filter(({ name }) => names.includes(name) || fileNames[name])) {
+    const file = join(dir, fileNames[name] ?? name);
+    if (!names.includes(name)) await sandbox.writeFile(`/utils/${name}`, readText(file), 0o755);
+    steps.push({ phase, name, file, argv: [...(name.endsWith(".sh") ? ["bash"] : PYTHON), `/utils/${name}`] });
+  }
+  return steps;
+}

@@ -1,0 +1,26 @@
+import { isError } from "../suite/problems.js";
+import type { Problem } from "../suite/types.js";
+import type { TaskDefinition } from "./format.js";
+
+export function passes({ problems }: TaskDefinition, strict: boolean): boolean {
+  return !problems.some((problem) => strict || isError(problem));
+}
+
+/** Those of a suite.yml once, although each of its tasks has them. */
+export function distinctProblems(tasks: TaskDefinition[]): Problem[] {
+  return [...new Set(tasks.flatMap(({ problems }) => problems))];
+}
+
+/** What `validate --json` and `list --json` print. */
+export function tasksAsJson(tasks: TaskDefinition[], strict: boolean): string {
+  const entries = tasks.map((task) => ({
+    name: task.name,
+    valid: passes(task, strict),
+    points: task.points,
+    dependencies: task.dependencies,
+    checkpoints: task.checkpoints.map(({ title, points }) => ({ title, points })),
+    problems: task.problems,
+    npcs: task.scenarios.map(({ name }) => name),
+  }));
+  return JSON.stringify({ tasks: entries }, null, 2);
+}

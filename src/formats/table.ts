@@ -1,0 +1,12 @@
+import type { Dirent } from "node:fs";
+import { companyFormat } from "./company/format.js";
+import type { TaskFormat } from "./format.js";
+
+/** Every task format. A folder belongs to the first that owns it. */
+export const FORMATS: Record<string, TaskFormat> = {
+  company: companyFormat,
+};
+
+export function formatOwning(entries: Dirent[]): TaskFormat | undefined {
+  return Object.values(FORMATS).find((format) => format.owns(entries));
+}

@@ -1,0 +1,60 @@
+import { join } from "node:path";
+import { z } from "zod";
+import { lastLines } from "../core/errors.js";
+import type { CompanyTask } from "../formats/company/task.js";
+import type { Crash, Scores, Verifier } from "./verifier.js";
+
+const score = z.object({ result: z.number(), total: z.number() });
+
+/** What base_image/supervisor/evaluation.py reports. */
+const reportSchema = z.union([
+  z.object({ score, checkpoints: z.array(score.extend({ error: z.string().nullable() })), strategy: z.string() }),
+  z.object({ crash: z.string(), abrupt: z.boolean() }),
+]);
+
+type Report = z.infer<typeof reportSchema>;
+
+/** Calls `grade_checkpoints` of the task's evaluator.py. */
+export const evaluatorVerifier: Verifier<CompanyTask> = {
+  async verify(task, { sandbox, trajectory, env, hostnames, timeoutMs, log, signal }) {
+    const { report, output, timedOut, exitCode } = await sandbox.supervise<{ report: string }>(
+      "grading.grade",
+      { evaluator: task.evaluator, env, hostnames },
+      trajectory,
+      { timeoutMs, onOutput: log, signal },
+    );
+    const crash = timedOut
+      ? `it did not end within ${timeoutMs / 1000} s`
+      : `it ended with exit code ${exitCode} and no result`;
+    const parsed = (!timedOut && parseReport(report)) || { crash, abrupt: true };
+    return "crash" in parsed ? { ...parsed, fault: faultOf(task, parsed.crash, output) } : scoresOf(task, parsed);
+  },
+};
+
+function parseReport(text: string): Report | undefined {
+  try {
+    return reportSchema.parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}
+
+function scoresOf(task: CompanyTask, report: Exclude<Report, { crash: string }>): Scores {
+  const checkpoints = report.checkpoints.map((checkpoint, position) => ({
+    title: task.checkpoints[position]?.title ?? `Checkpoint ${position + 1}`,
+    ...checkpoint,
+  }));
+  const points = report.score.result - checkpoints.reduce((sum, { result }) => sum + result, 0);
+  return { score: report.score, checkpoints, bonus: points > 0 ? { points, strategy: report.strategy } : null };
+}
+
+function faultOf(task: CompanyTask, crash: string, output: string): Crash["fault"] {
+  const [, cause = crash, line] = /^(.*) \(evaluator\.py:(\d+)\)$/s.exec(crash) ?? [];
+  return {
+    message: `the evaluator crashed: ${cause}`,
+    file: join(task.dir, task.parts.verifier),
+    line: line ? Number(line) : undefined,
+    output: lastLines(output),
+    fix: "Put whatever can fail in a function with @grader. `--agent replay:RUN` grades the same work again.",
+  };
+}

@@ -1,0 +1,7 @@
+import { evaluatorVerifier } from "./evaluator.js";
+import type { Verifier } from "./verifier.js";
+
+/** Every verifier, by the name that a task gives in `verifier`. */
+export const VERIFIERS: Record<string, Verifier> = {
+  evaluator: evaluatorVerifier,
+};

@@ -1,0 +1,36 @@
+import type { ErrorDetails } from "../core/errors.js";
+import type { Log } from "../core/phase.js";
+import type { ExamResult } from "../core/score.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { SupervisedSandbox } from "../sandbox/types.js";
+
+/** Scores a finished sample in the container that it is given. The table of them is in table.ts. */
+export interface Verifier<Task extends TaskDefinition = TaskDefinition> {
+  /** Rejects only if the container is lost or the signal aborts. */
+  verify(task: Task, context: VerifierContext): Promise<Scores | Crash>;
+}
+
+export interface VerifierContext {
+  sandbox: SupervisedSandbox;
+  /** What the agent did and saw, as plain text. */
+  trajectory: string;
+  /** The variables that lead to the judge. */
+  env: Record<string, string>;
+  /** The names by which the task reaches its services. */
+  hostnames: string[];
+  timeoutMs: number;
+  log: Log;
+  signal: AbortSignal;
+}
+
+export type Scores = Pick<ExamResult, "score" | "checkpoints" | "bonus">;
+
+/** The verifier gave no score. */
+export interface Crash {
+  /** The cause in a few words. It is the same whenever the same thing goes wrong. */
+  crash: string;
+  /** It hung, was killed or was made to exit, as the agent's work can bring about. */
+  abrupt: boolean;
+  /** What the author is told if the agent is not to blame. */
+  fault: ErrorDetails & { message: string };
+}

@@ -1,0 +1,29 @@
+import type { Redis } from "ioredis";
+import { KEYS } from "./redis.js";
+
+export const HEARTBEAT_MS = 3000;
+const LAPSE_SECONDS = 15;
+
+export interface WorkerInfo {
+  name: string;
+  version: string;
+  slots: number;
+}
+
+/** By Redis's clock, since the machines' own may disagree. */
+async function nowSeconds(redis: Redis): Promise<number> {
+  return Number((await redis.time())[0]);
+}
+
+export async function registerWorker(redis: Redis, info: WorkerInfo): Promise<void> {
+  await redis.zadd(KEYS.workers, (await nowSeconds(redis)) + LAPSE_SECONDS, JSON.stringify(info));
+}
+
+export async function unregisterWorker(redis: Redis, info: WorkerInfo): Promise<void> {
+  await redis.zrem(KEYS.workers, JSON.stringify(info));
+}
+
+export async function presentWorkers(redis: Redis): Promise<WorkerInfo[]> {
+  await redis.zremrangebyscore(KEYS.workers, "-inf", await nowSeconds(redis));
+  return (await redis.zrange(KEYS.workers, 0, -1)).map((info) => JSON.parse(info));
+}

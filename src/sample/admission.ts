@@ -1,0 +1,32 @@
+import type { Agent } from "../core/agent.js";
+import { EXIT, ProctorError } from "../core/errors.js";
+import type { TaskDefinition } from "../formats/format.js";
+import { checkNpcs } from "../npc/start-npcs.js";
+import { planServices, type ServicePlan } from "../services/plan.js";
+import type { Settings } from "../settings/table.js";
+import { formatProblem, isError } from "../suite/problems.js";
+import type { Problem } from "../suite/types.js";
+import { Toolset } from "../tools/toolset.js";
+import { worksInContainer } from "./container-agent.js";
+
+/** The errors that keep a task from running. With --base-image it does not matter what its FROM names. */
+export function blockingProblems(task: TaskDefinition, { baseImage }: Pick<Settings, "baseImage">): Problem[] {
+  return task.problems.filter((problem) => isError(problem) && !(baseImage && problem.rule === "base-image"));
+}
+
+export function assertValid(task: TaskDefinition, settings: Settings): void {
+  const problems = blockingProblems(task, settings);
+  if (problems.length === 0) return;
+  const fix = problems.map(formatProblem).join("\n");
+  throw new ProctorError(`${task.name} is not a valid task`, { fix, exitCode: EXIT.failed, permanent: true });
+}
+
+/** Throws whatever can be known to stop a sample before any container starts. */
+export function admit(task: TaskDefinition, settings: Settings, agent?: Agent): ServicePlan {
+  assertValid(task, settings);
+  const plan = planServices(task, settings);
+  checkNpcs(task, settings);
+  new Toolset(settings);
+  if (agent && worksInContainer(agent)) agent.check?.(task);
+  return plan;
+}

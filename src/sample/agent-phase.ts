@@ -1,0 +1,51 @@
+import type { Limits } from "../core/budget.js";
+import { inPhase } from "../core/phase.js";
+import type { Session } from "../core/task.js";
+import type { SampleStatus } from "../core/values.js";
+import { withAnySignal } from "../core/waiting.js";
+import type { Settings } from "../settings/table.js";
+import type { CommandRecorder } from "./command-recorder.js";
+import { type ContainerAgent, worksInContainer } from "./container-agent.js";
+import type { SampleEnvironment } from "./environment.js";
+import { Turns } from "./turns.js";
+
+const DEFAULT_STEPS = 100;
+const DEFAULT_SECONDS = 3600;
+
+export function limitsOf({ maxSteps, maxTime, maxTokens, maxCost }: Settings): Limits {
+  return { steps: maxSteps, seconds: maxTime, tokens: maxTokens, cost: maxCost };
+}
+
+export async function runInContainer(agent: ContainerAgent, recorder: CommandRecorder): Promise<SampleStatus> {
+  recorder.session.inject({ role: "user", content: recorder.instruction });
+  return (await agent.sit(recorder)) ?? "completed";
+}
+
+/** Lets the agent work until it is done or reaches a limit. Only a fault throws: whatever else happens is graded. */
+export function agentPhase(
+  environment: SampleEnvironment,
+  session: Session,
+  settings: Settings,
+): Promise<SampleStatus> {
+  const { agent, budget, emit } = session;
+  const { steps = DEFAULT_STEPS, seconds = DEFAULT_SECONDS, ...spending } = limitsOf(settings);
+  budget.limits = { steps, seconds, ...spending };
+  return inPhase(emit, "agent", async () => {
+    const clock = budget.startClock();
+    try {
+      return await withAnySignal([environment.signal, clock], (signal) =>
+        worksInContainer(agent)
+          ? runInContainer(agent, environment.recorder(signal))
+          : new Turns(environment.recorder(signal)).takeAll(),
+      );
+    } catch (error) {
+      if (environment.isWreck(error)) return "agent invalid action";
+      environment.signal.throwIfAborted();
+      if (!clock.aborted) throw error;
+      budget.announce(emit);
+      return "task limit reached";
+    } finally {
+      budget.stopClock();
+    }
+  });
+}

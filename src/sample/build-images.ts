@@ -1,0 +1,42 @@
+import { EXIT, ProctorError } from "../core/errors.js";
+import { after, withAnySignal } from "../core/waiting.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { BuildOptions, BuildRecipe, Engine, Image } from "../sandbox/types.js";
+import { planServices } from "../services/plan.js";
+import type { Settings } from "../settings/table.js";
+
+/** Builds what is missing of a task's image and its services' images. `setup` adds an agent's layer to the former. */
+export async function buildImages(
+  engine: Engine,
+  task: TaskDefinition,
+  settings: Settings,
+  options: BuildOptions & { setup?: string } = {},
+): Promise<Image> {
+  const limit = new AbortController();
+  const timer = after(settings.buildTimeout * 1000, () => {
+    const details = { fix: "--build-timeout allows more.", exitCode: EXIT.unscored };
+    limit.abort(new ProctorError(`the build of ${task.name} took more than ${settings.buildTimeout} s`, details));
+  });
+  try {
+    return await withAnySignal([options.signal, limit.signal], async (signal) => {
+      const shared = { onOutput: options.onOutput, signal };
+      const image = await engine.images.build(task.format.recipe(task, settings), shared);
+      await planServices(task, settings).build(engine, shared);
+      return options.setup === undefined
+        ? image
+        : engine.images.build(agentLayerRecipe(task, image.ref, options.setup), shared);
+    });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** A layer on top of the task's image that installs a command-line agent. */
+function agentLayerRecipe(task: TaskDefinition, image: string, script: string): BuildRecipe {
+  return {
+    name: `${task.name} with the agent's set-up`,
+    dockerfile: `FROM ${image}\nUSER 0:0\nCOPY agent-setup.sh /tmp/\nRUN bash -e /tmp/agent-setup.sh && rm /tmp/agent-setup.sh\n`,
+    overrides: { "agent-setup.sh": script },
+    hostname: task.suite.hostname,
+  };
+}

@@ -1,0 +1,180 @@
+import { randomBytes } from "node:crypto";
+import type { CommandResult, CommandStart } from "../core/events.js";
+import { StreamRedactor } from "../core/secrets.js";
+import type { Session } from "../core/task.js";
+import { unlessAborted, withAnySignal } from "../core/waiting.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { RunCommandOptions, Sandbox } from "../sandbox/types.js";
+import type { Settings } from "../settings/table.js";
+import { observationOf } from "../tools/bash.js";
+import type { ToolContext, ToolResult } from "../tools/tool.js";
+import type { CheckedCall } from "../tools/toolset.js";
+import type { AgentWorkspace, CommandLimit } from "./container-agent.js";
+import type { Transcript } from "./transcript.js";
+
+/** A command-line agent's whole session is one command's output. */
+const PROGRAM_KEEP_BYTES = 8 * 1024 * 1024;
+
+export interface RecorderParts {
+  task: TaskDefinition;
+  session: Session;
+  settings: Settings;
+  sandbox: Sandbox;
+  signal: AbortSignal;
+  transcript: Transcript;
+  /** Called before anything of the agent's runs. */
+  onTouch(): void;
+}
+
+export function instructionOf({ suite, instruction }: TaskDefinition): string {
+  return suite.briefing ? `${suite.briefing.trimEnd()}\n\n${instruction}` : instruction;
+}
+
+function limited(options: RunCommandOptions, limit: CommandLimit | undefined): RunCommandOptions {
+  return { ...options, timeoutMs: limit?.timeoutMs ?? options.timeoutMs };
+}
+
+/** Where the agent's commands are run and recorded. */
+export class CommandRecorder implements AgentWorkspace {
+  readonly task: TaskDefinition;
+  readonly session: Session;
+  readonly settings: Settings;
+  readonly signal: AbortSignal;
+  readonly instruction: string;
+  readonly transcript: Transcript;
+
+  constructor(private readonly parts: RecorderParts) {
+    this.task = parts.task;
+    this.session = parts.session;
+    this.settings = parts.settings;
+    this.signal = parts.signal;
+    this.transcript = parts.transcript;
+    this.instruction = instructionOf(parts.task);
+  }
+
+  get sandbox(): Sandbox {
+    this.parts.onTouch();
+    return this.parts.sandbox;
+  }
+
+  run(command: string, limit?: CommandLimit): Promise<CommandResult> {
+    return this.#asStep(command, () => this.#runInShell(command, undefined, limit), observationOf);
+  }
+
+  runTool(call: CheckedCall): Promise<ToolResult> {
+    const shown = call.tool.show?.(call.arguments) ?? call.name;
+    return this.#asStep(
+      shown,
+      () => this.callTool(call),
+      ({ content }) => content,
+    );
+  }
+
+  /** For the turn loop, which keeps the history and counts the steps itself. */
+  async callTool({ name, tool, arguments: given }: CheckedCall, callId?: string): Promise<ToolResult> {
+    const sandbox = (): Sandbox => this.sandbox;
+    const context: ToolContext = {
+      get sandbox() {
+        return sandbox();
+      },
+      signal: this.signal,
+      run: (command) => this.#runInShell(command, callId),
+      say: (words) => this.transcript.addWords(words),
+    };
+    if (!tool.show) return tool.call(given, context);
+    const { emit } = this.session;
+    const [command, startedAt] = [tool.show(given), performance.now()];
+    this.signal.throwIfAborted();
+    emit({ type: "command-started", command, kind: "tool", callId, tool: { name, arguments: given } });
+    const result = await unlessAborted(
+      tool.call(given, { ...context, run: (line) => this.#runUnseen(line) }),
+      this.signal,
+    );
+    const ms = Math.round(performance.now() - startedAt);
+    emit({
+      type: "command-finished",
+      output: result.content,
+      exitCode: result.failed ? 1 : 0,
+      timedOut: false,
+      cutBytes: 0,
+      ms,
+    });
+    this.transcript.addCommand(command, result.content);
+    return result;
+  }
+
+  runScript(script: string, limit?: CommandLimit): Promise<CommandResult> {
+    // In memory, so that it is not among the files that the agent leaves.
+    const path = `/dev/.proctor/${randomBytes(4).toString("hex")}.sh`;
+    const start = async (options: RunCommandOptions): Promise<CommandResult> => {
+      await this.sandbox.writeFile(path, script);
+      return this.sandbox.run(`bash ${path}`, limited(options, limit));
+    };
+    return this.#asStep(script, () => this.#recorded({ command: script, kind: "script" }, start), observationOf);
+  }
+
+  async runProgram(
+    command: string,
+    { env, stdin, signal }: Parameters<AgentWorkspace["runProgram"]>[1],
+  ): Promise<CommandResult> {
+    const unlimited = { env, stdin, timeoutMs: Number.POSITIVE_INFINITY, keepBytes: PROGRAM_KEEP_BYTES };
+    const start = (options: RunCommandOptions): Promise<CommandResult> =>
+      this.sandbox.exec(["bash", "-c", command], { ...options, ...unlimited });
+    const keep = ({ output }: CommandResult): unknown => this.session.history.push({ role: "agent", content: output });
+    return withAnySignal([this.signal, signal], (either) =>
+      this.#recorded({ command, kind: "program" }, start, either, keep),
+    );
+  }
+
+  say(text: string): void {
+    this.session.inject({ role: "agent", content: text });
+    this.transcript.addWords(text);
+  }
+
+  #runInShell(command: string, callId?: string, limit?: CommandLimit): Promise<CommandResult> {
+    return this.#recorded({ command, kind: "shell", callId }, (options) =>
+      this.sandbox.run(command, limited(options, limit)),
+    );
+  }
+
+  /** A part of a tool's call, which is recorded as a whole. */
+  #runUnseen(command: string): Promise<CommandResult> {
+    return this.sandbox.run(command, { ...this.#limits(), signal: this.signal });
+  }
+
+  #limits(): RunCommandOptions {
+    return { timeoutMs: this.settings.commandTimeout * 1000, keepBytes: this.settings.outputLimit };
+  }
+
+  /** The command events have shown it already, so it joins the history without one more. */
+  async #asStep<Result>(
+    command: string,
+    run: () => Promise<Result>,
+    told: (result: Result) => string,
+  ): Promise<Result> {
+    this.session.budget.steps++;
+    const result = await run();
+    this.session.history.push({ role: "agent", content: command }, { role: "user", content: told(result) });
+    return result;
+  }
+
+  async #recorded(
+    started: CommandStart,
+    start: (options: RunCommandOptions) => Promise<CommandResult>,
+    stop = this.signal,
+    onResult?: (result: CommandResult) => unknown,
+  ): Promise<CommandResult> {
+    const { emit } = this.session;
+    const redactor = new StreamRedactor();
+    const show = (text: string): void => void (text && emit({ type: "command-output", text }));
+    stop.throwIfAborted();
+    emit({ type: "command-started", ...started });
+    const result = await start({ ...this.#limits(), onOutput: (text) => show(redactor.push(text)), stop });
+    show(redactor.flush());
+    emit({ type: "command-finished", ...result });
+    this.transcript.addCommand(started.command, observationOf(result));
+    onResult?.(result);
+    stop.throwIfAborted();
+    return result;
+  }
+}

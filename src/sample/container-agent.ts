@@ -1,0 +1,52 @@
+import type { Agent } from "../core/agent.js";
+import type { CommandResult } from "../core/events.js";
+import type { Session } from "../core/task.js";
+import type { SampleStatus } from "../core/values.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { Sandbox } from "../sandbox/types.js";
+import type { Settings } from "../settings/table.js";
+import type { ToolResult } from "../tools/tool.js";
+import type { CheckedCall } from "../tools/toolset.js";
+
+/** In place of --command-timeout. */
+export type CommandLimit = { timeoutMs?: number };
+
+/** An agent's place in a prepared sample. What it runs through here streams as events and joins the trajectory. */
+export interface AgentWorkspace {
+  readonly task: TaskDefinition;
+  /** The suite's briefing, if it has one, and the task's instruction. It is in the session's history already. */
+  readonly instruction: string;
+  readonly session: Session;
+  readonly settings: Settings;
+  /** For files and ports. What runs on it directly is in no trajectory. */
+  readonly sandbox: Sandbox;
+  /** Aborts on cancel, when time is up, and on a fault. Everything below then rejects with its reason. */
+  readonly signal: AbortSignal;
+  /** A command in the lasting bash. */
+  run(command: string, limit?: CommandLimit): Promise<CommandResult>;
+  /** A call of a tool. */
+  runTool(call: CheckedCall): Promise<ToolResult>;
+  /** A whole script, in a bash of its own. */
+  runScript(script: string, limit?: CommandLimit): Promise<CommandResult>;
+  /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */
+  runProgram(
+    command: string,
+    options: { env: Record<string, string>; stdin?: string; signal?: AbortSignal },
+  ): Promise<CommandResult>;
+  /** Adds the agent's own words to the history and the trajectory. */
+  say(text: string): void;
+}
+
+/** An agent that works in the container itself, rather than turn by turn. It can sit task folders only. */
+export interface ContainerAgent extends Agent {
+  /** Resolves with the sample's status, by default "completed". Throwing is a fault, and leaves it unscored. */
+  sit(workspace: AgentWorkspace): Promise<SampleStatus | undefined>;
+  /** Throws if it cannot sit this task, before anything is built. */
+  check?(task: TaskDefinition): void;
+  /** A shell script to run in a cached layer on top of the task's image. */
+  setup?: string;
+}
+
+export function worksInContainer(agent: Agent): agent is ContainerAgent {
+  return "sit" in agent;
+}

@@ -1,0 +1,132 @@
+import { unlessAborted } from "../core/waiting.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { BuildOptions, Engine, Image, SandboxOptions, SupervisedSandbox } from "../sandbox/types.js";
+import { planServices } from "../services/plan.js";
+import type { Settings } from "../settings/table.js";
+import { buildImages } from "./build-images.js";
+
+const MOST_SPARES = 4;
+const MOST_REMOVALS = 4;
+
+interface Build {
+  image: Promise<Image>;
+  /** Output that no sample has heard yet, because the build began ahead of them. */
+  unheard: [string, string][];
+  listeners: Set<NonNullable<BuildOptions["onOutput"]>>;
+}
+
+/** The names by which a task reaches its services. */
+export function hostnamesOf(task: TaskDefinition, settings: Settings): string[] {
+  return [task.suite.hostname, ...planServices(task, settings).hostnames];
+}
+
+/**
+ * Images and containers for the samples of one suite. While a sample runs, the next one's image is built and its
+ * container started, and the last one's is removed. No container ever serves two samples.
+ */
+export class SandboxPool {
+  readonly #builds = new Map<string, Build>();
+  readonly #spares = new Map<string, Promise<SupervisedSandbox | undefined>>();
+  readonly #removals = new Set<Promise<unknown>>();
+  readonly #closed = new AbortController();
+  #ownEngine: Promise<Engine> | undefined;
+
+  /** Without an engine, it connects when first asked and disconnects on `close`. */
+  constructor(
+    private readonly settings: Settings,
+    private readonly sharedEngine?: Engine,
+  ) {}
+
+  async engine(): Promise<Engine> {
+    if (this.sharedEngine) return this.sharedEngine;
+    this.#ownEngine ??= import("../docker/engine.js").then(({ connectEngine }) => connectEngine());
+    return this.#ownEngine;
+  }
+
+  async image(
+    task: TaskDefinition,
+    setup: string | undefined,
+    { onOutput, signal }: Required<BuildOptions>,
+  ): Promise<Image> {
+    const build = this.#build(task, setup);
+    for (const [text, source] of build.unheard.splice(0)) onOutput(text, source);
+    build.listeners.add(onOutput);
+    try {
+      return await unlessAborted(build.image, signal);
+    } catch (error) {
+      // So that a retry builds again.
+      if (!signal.aborted) this.#builds.delete(buildKey(task, setup));
+      throw error;
+    } finally {
+      build.listeners.delete(onOutput);
+    }
+  }
+
+  async openSandbox(
+    task: TaskDefinition,
+    image: Image,
+    changes: Partial<SandboxOptions> & { beside?: string } = {},
+  ): Promise<SupervisedSandbox> {
+    const { memory, cpus, pids, network } = this.settings;
+    return (await this.engine()).openSandbox({
+      image: image.ref,
+      hostnames: hostnamesOf(task, this.settings),
+      env: { SERVER_HOSTNAME: task.suite.hostname },
+      cwd: task.workdir,
+      limits: { memory, cpus, pids },
+      network,
+      signal: this.#closed.signal,
+      ...changes,
+    });
+  }
+
+  /** A failure here is met again, and reported, by the sample itself. */
+  prepareSpare(key: string, task: TaskDefinition, setup: string | undefined): void {
+    if (this.#spares.has(key) || this.#spares.size >= MOST_SPARES) return;
+    const spare = this.#build(task, setup).image.then((image) => this.openSandbox(task, image));
+    this.#spares.set(
+      key,
+      spare.catch(() => undefined),
+    );
+  }
+
+  takeSpare(key: string): Promise<SupervisedSandbox | undefined> | undefined {
+    const spare = this.#spares.get(key);
+    this.#spares.delete(key);
+    return spare;
+  }
+
+  /** Lets a removal finish in the background, unless too many are under way. The engine's `close` is the safety net. */
+  async discard(removal: Promise<unknown>): Promise<void> {
+    const settled: Promise<unknown> = removal.catch(() => {}).finally(() => this.#removals.delete(settled));
+    this.#removals.add(settled);
+    if (this.#removals.size > MOST_REMOVALS) await Promise.race(this.#removals);
+  }
+
+  async close(): Promise<void> {
+    this.#closed.abort();
+    for (const spare of this.#spares.values()) void this.discard(spare.then((sandbox) => sandbox?.close()));
+    this.#spares.clear();
+    if (this.sharedEngine) return;
+    await Promise.all(this.#removals);
+    await (await this.#ownEngine?.catch(() => undefined))?.close();
+  }
+
+  #build(task: TaskDefinition, setup: string | undefined): Build {
+    const known = this.#builds.get(buildKey(task, setup));
+    if (known) return known;
+    const onOutput = (text: string, source: string): void => {
+      if (build.listeners.size === 0 && build.unheard.push([text, source]) > 10_000) build.unheard.shift();
+      for (const listener of build.listeners) listener(text, source);
+    };
+    const options = { setup, onOutput, signal: this.#closed.signal };
+    const image = this.engine().then((engine) => buildImages(engine, task, this.settings, options));
+    const build: Build = { image, unheard: [], listeners: new Set() };
+    this.#builds.set(buildKey(task, setup), build);
+    return build;
+  }
+}
+
+function buildKey(task: TaskDefinition, setup: string | undefined): string {
+  return JSON.stringify([task.dir, setup]);
+}

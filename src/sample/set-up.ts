@@ -1,0 +1,47 @@
+import { EXIT, lastLines, ProctorError } from "../core/errors.js";
+import type { Emit } from "../core/events.js";
+import { inPhase, type Log } from "../core/phase.js";
+import type { SetUpStep } from "../formats/format.js";
+import { openJudgeRelay } from "../models/judge-relay.js";
+import type { Sandbox } from "../sandbox/types.js";
+import type { Settings } from "../settings/table.js";
+
+interface SetUpContext {
+  sandbox: Sandbox;
+  settings: Settings;
+  emit: Emit;
+  signal: AbortSignal;
+}
+
+/** Runs the steps of one phase. A phase with none is passed over in silence. */
+export async function runSetUp(phase: SetUpStep["phase"], steps: SetUpStep[], context: SetUpContext): Promise<void> {
+  const own = steps.filter((step) => step.phase === phase);
+  if (own.length === 0) return;
+  await inPhase(context.emit, phase, async (log) => {
+    for (const step of own) await runStep(step, context, log);
+  });
+}
+
+async function runStep({ name, file, argv }: SetUpStep, context: SetUpContext, log: Log): Promise<void> {
+  const { sandbox, settings, signal } = context;
+  const relay = await openJudgeRelay(context);
+  try {
+    const options = { env: relay.env, timeoutMs: settings.initTimeout * 1000, onOutput: log, signal };
+    const { exitCode, timedOut, output } = await sandbox.exec(argv, options);
+    if (relay.failure()) throw relay.failure();
+    if (exitCode === 0 && !timedOut) return;
+    throw new ProctorError(
+      timedOut ? `${name} did not end within ${settings.initTimeout} s` : `${name} failed with exit code ${exitCode}`,
+      {
+        file,
+        output: lastLines(output),
+        fix: timedOut
+          ? "Start a server in the background, with &. --init-timeout allows more."
+          : "`proctor debug` gives you a shell in the failed container.",
+        exitCode: EXIT.unscored,
+      },
+    );
+  } finally {
+    await relay.close();
+  }
+}

@@ -1,0 +1,130 @@
+import type { Agent } from "../core/agent.js";
+import { type SampleId, sampleKey } from "../core/events.js";
+import { type ExamResult, fullCompletion, type Headline, headline } from "../core/score.js";
+import type { SampleResult, Session, Task, TaskOutput } from "../core/task.js";
+import type { SampleIndex } from "../core/values.js";
+import { unlessAborted } from "../core/waiting.js";
+import type { TaskDefinition } from "../formats/format.js";
+import type { Engine, Image } from "../sandbox/types.js";
+import type { ServicePlan } from "../services/plan.js";
+import type { Settings } from "../settings/table.js";
+import type { Suite } from "../suite/types.js";
+import { admit } from "./admission.js";
+import { agentPhase } from "./agent-phase.js";
+import { worksInContainer } from "./container-agent.js";
+import { SampleEnvironment } from "./environment.js";
+import type { HeldSample } from "./held-sample.js";
+import { SandboxPool } from "./sandbox-pool.js";
+
+export interface SuiteTaskOptions {
+  /** Default: the suite's. */
+  name?: string;
+  /** Default: one that it connects to itself. */
+  engine?: Engine;
+  onImage?(task: TaskDefinition, image: Image): void;
+  /** The sample stays open until either of these resolves. */
+  onGraded?(held: HeldSample, result: ExamResult): Promise<void>;
+  onFailure?(held: HeldSample, result?: ExamResult): Promise<void>;
+}
+
+/** A suite of task folders as one Task, whose indices are their names. */
+export class SuiteTask implements Task {
+  readonly name: string;
+  readonly concurrency: number;
+  readonly #tasks: Map<SampleIndex, TaskDefinition>;
+  readonly #environments = new Map<string, SampleEnvironment>();
+  readonly #pool: SandboxPool;
+
+  constructor(
+    suite: Suite,
+    tasks: TaskDefinition[],
+    private readonly settings: Settings,
+    private readonly options: SuiteTaskOptions = {},
+  ) {
+    this.name = options.name ?? suite.name;
+    this.concurrency = settings.concurrency ?? 1;
+    this.#tasks = new Map(tasks.map((task) => [task.name, task]));
+    this.#pool = new SandboxPool(settings, options.engine);
+  }
+
+  getIndices(): SampleIndex[] {
+    return [...this.#tasks.keys()];
+  }
+
+  async startSample(index: SampleIndex, session: Session): Promise<SampleResult> {
+    const { onGraded, onFailure } = this.options;
+    const environment = this.#openEnvironment(this.#taskAt(index), session);
+    const hold = (looking: Promise<void> | undefined): Promise<void> =>
+      unlessAborted(Promise.resolve(looking), session.signal);
+    try {
+      await environment.prepare();
+      const status = await agentPhase(environment, session, this.settings);
+      const result = await environment.grade(environment.task, !onGraded && !onFailure);
+      await hold(onGraded?.(environment, result));
+      if (!fullCompletion(result.score) && environment.isOpen) await hold(onFailure?.(environment, result));
+      return { status, result };
+    } catch (error) {
+      environment.noteFailure(error);
+      if (environment.isOpen && !session.signal.aborted) await hold(onFailure?.(environment));
+      throw error;
+    } finally {
+      this.#environments.delete(sampleKey(session.sample));
+      await environment.close();
+    }
+  }
+
+  calculateOverall(results: TaskOutput[]): Headline {
+    return headline(results);
+  }
+
+  release(): Promise<void> {
+    return this.#pool.close();
+  }
+
+  resourcesOf(index: SampleIndex): string[] {
+    return this.#admitted(index)?.resources ?? [];
+  }
+
+  anticipate(sample: SampleId, agent: Agent): void {
+    if (!this.#admitted(sample.index, agent)) return;
+    this.#pool.prepareSpare(
+      sampleKey(sample),
+      this.#taskAt(sample.index),
+      worksInContainer(agent) ? agent.setup : undefined,
+    );
+  }
+
+  held(sample: SampleId): HeldSample | undefined {
+    const environment = this.#environments.get(sampleKey(sample));
+    return environment?.isOpen ? environment : undefined;
+  }
+
+  #openEnvironment(task: TaskDefinition, session: Session): SampleEnvironment {
+    const key = sampleKey(session.sample);
+    const onImage = (image: Image): void => this.options.onImage?.(task, image);
+    const pool = this.#pool;
+    const environment = new SampleEnvironment({
+      task,
+      session,
+      settings: this.settings,
+      pool,
+      spare: pool.takeSpare(key),
+      onImage,
+    });
+    this.#environments.set(key, environment);
+    return environment;
+  }
+
+  /** A sample that is refused says why when its turn comes. */
+  #admitted(index: SampleIndex, agent?: Agent): ServicePlan | undefined {
+    try {
+      return admit(this.#taskAt(index), this.settings, agent);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #taskAt(index: SampleIndex): TaskDefinition {
+    return this.#tasks.get(index) as TaskDefinition;
+  }
+}

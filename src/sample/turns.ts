@@ -1,0 +1,96 @@
+import type { AgentOutput } from "../core/agent.js";
+import type { ToolCall } from "../core/messages.js";
+import type { SampleStatus } from "../core/values.js";
+import { unlessAborted } from "../core/waiting.js";
+import type { ToolResult } from "../tools/tool.js";
+import { Toolset } from "../tools/toolset.js";
+import type { CommandRecorder } from "./command-recorder.js";
+import { callsIn, textProtocol } from "./text-protocol.js";
+
+const MOST_MISTAKES_IN_A_ROW = 3;
+
+/** The conversation with an agent that works turn by turn. */
+export class Turns {
+  readonly #tools: Toolset;
+  #mistakes = 0;
+
+  constructor(private readonly recorder: CommandRecorder) {
+    const { session, instruction, settings } = recorder;
+    const { usesTools } = session.agent;
+    this.#tools = new Toolset(settings);
+    const offered = this.#tools.definitions();
+    session.tools = usesTools ? offered : [];
+    session.inject({
+      role: "user",
+      content: usesTools ? instruction : `${instruction.trimEnd()}\n\n${textProtocol(offered)}`,
+    });
+  }
+
+  async takeAll(): Promise<SampleStatus> {
+    for (;;) {
+      const ending = await this.takeOne();
+      if (ending) return ending;
+    }
+  }
+
+  /** Asks the agent once and does what it says. Resolves with a status if that ends its work. */
+  async takeOne(): Promise<SampleStatus | undefined> {
+    const { session, signal, transcript } = this.recorder;
+    const reply = await unlessAborted(session.action(), signal);
+    if (reply.status === "cancelled") return session.budget.exhausted() ? "task limit reached" : "unknown";
+    if (reply.status === "agent context limit") return reply.status;
+    transcript.addWords(reply.content ?? "");
+    if (reply.invalid) {
+      session.emit({
+        type: "notice",
+        level: "warning",
+        text: `The agent's reply was not understood: ${reply.invalid}`,
+      });
+      return "agent invalid action";
+    }
+    const ending = await this.#follow(reply);
+    return ending ?? (this.#mistakes > MOST_MISTAKES_IN_A_ROW ? "agent invalid action" : undefined);
+  }
+
+  async #follow({ toolCalls = [], content }: AgentOutput): Promise<"completed" | undefined> {
+    if (toolCalls.length === 0)
+      return this.recorder.session.agent.usesTools ? "completed" : this.#followText(content ?? "");
+    for (const call of toolCalls) {
+      const result = await this.#perform(call, call.id);
+      if (result.finished) return "completed";
+      this.#tell([result], call.id);
+    }
+    return undefined;
+  }
+
+  async #followText(reply: string): Promise<"completed" | undefined> {
+    const calls = callsIn(reply, this.#tools.definitions());
+    if (typeof calls === "string") return void this.#tell([this.#mistake(calls)]);
+    if (calls.length === 0) return "completed";
+    const results: ToolResult[] = [];
+    for (const call of calls) results.push(await this.#perform(call));
+    return void this.#tell(results);
+  }
+
+  async #perform(call: Pick<ToolCall, "name" | "arguments">, callId?: string): Promise<ToolResult> {
+    const checked = this.#tools.check(call);
+    if (typeof checked === "string") return this.#mistake(checked);
+    this.#mistakes = 0;
+    return this.recorder.callTool(checked, callId);
+  }
+
+  #mistake(content: string): ToolResult {
+    this.#mistakes++;
+    return { content };
+  }
+
+  #tell(results: ToolResult[], toolCallId?: string): void {
+    const images = results.flatMap((result) => result.images ?? []);
+    this.recorder.session.inject({
+      role: "user",
+      content: results.map(({ content }) => content).join("\n\n"),
+      ...(images.length > 0 && { images }),
+      ...(toolCallId !== undefined && { toolCallId }),
+    });
+  }
+}

@@ -1,0 +1,9 @@
+import { bashTool } from "./bash.js";
+import { finishTool } from "./finish.js";
+import type { SampleTool } from "./tool.js";
+
+/** Every tool, by the name that the agent and `--tools` use. */
+export const TOOLS: Record<string, SampleTool> = {
+  bash: bashTool,
+  finish: finishTool,
+};
