@@ -22,7 +22,7 @@ class Call:
 
     @property
     def user(self) -> User:
-        user = self.workspace.users.get(self._user_id)
+        user = self.workspace.users.get(self._user_id) or self.workspace.deleted_colleagues.get(self._user_id)
         if not user or self.token not in user.tokens:
             raise not_logged_in()
         return user

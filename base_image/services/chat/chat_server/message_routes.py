@@ -17,7 +17,7 @@ def target_room(call: Call, target: str) -> Room:
     room = None if target.startswith("@") else workspace.rooms.get(name) or workspace.room_named(name)
     if not room and not target.startswith("#") and (other := workspace.users.get(name) or workspace.user_named(name)):
         room = workspace.direct_room(call.user, other)
-    if not room:
+    if not room or call.user.id in workspace.deleted_colleagues:
         raise Refusal(f"There is no channel or user {target[:200]}", "invalid-channel")
     if not room.is_open_to(call.user):
         raise not_allowed()

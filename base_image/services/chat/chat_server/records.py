@@ -60,6 +60,7 @@ class User:
 
     def shown(self) -> Json:
         return self.brief() | {
+            "nameInsensitive": self.name.lower(),
             "type": "user",
             "status": "online",
             "active": True,

@@ -73,15 +73,47 @@ def create_user(call: Call) -> Json:
         raise Refusal("Adding user is not allowed", "error-action-not-allowed")
     username, name, email, password = (call.required(field) for field in ("username", "name", "email", "password"))
     roles = call.texts("roles") or ["user"]
+    _check_account(call, None, email, password, roles)
+    user = call.workspace.add_user(username, name)
+    user.email, user.passwords, user.roles = email, [password], roles
+    return {"user": user.shown()}
+
+
+def _check_account(call: Call, owner: User | None, email: str, password: str, roles: list[str]) -> None:
     if max(len(email), len(password)) > 2 * LONGEST_NAME:
         raise invalid("the email or the password is too long")
     if not set(roles) <= {*USER_ROLES, *ROOM_ROLES}:
         raise Refusal("The field Roles consist invalid role id", "error-action-not-allowed")
-    if any(folded(user.email) == folded(email) for user in call.workspace.users.values()):
+    if any(folded(user.email) == folded(email) for user in call.workspace.users.values() if user is not owner):
         raise Refusal(f"{email} is already in use :(", "error-field-unavailable")
-    user = call.workspace.add_user(username, name)
-    user.email, user.passwords, user.roles = email, [password], roles
+
+
+@route("POST", "users.update")
+def update_user(call: Call) -> Json:
+    user, data = find_users(call)[0], call.nested("data")
+    email, password, roles = data.text("email") or user.email, data.text("password"), data.texts("roles")
+    username = data.text("username") or user.username
+    is_self = user is call.user
+    # With a colleague's password the agent could speak for them, and under another login the NPC would not know itself.
+    takes_over = user.is_colleague and (password or username != user.username)
+    # Evaluators log in as the first admin.
+    locks_out = user is call.workspace.admin and (password or username != user.username)
+    if takes_over or locks_out or not (call.user.is_admin or (is_self and not roles)):
+        raise Refusal("Editing user is not allowed", "error-action-not-allowed")
+    _check_account(call, user, email, password, roles)
+    call.workspace.rename_user(user, username, data.text("name") or user.name)
+    user.email, user.roles = email, roles or user.roles
+    user.passwords = [password] if password else user.passwords
     return {"user": user.shown()}
+
+
+@route("POST", "users.delete")
+def delete_user(call: Call) -> Json:
+    user = find_users(call)[0]
+    if not call.user.is_admin or user is call.workspace.admin:
+        raise Refusal("Deleting user is not allowed", "error-action-not-allowed")
+    call.workspace.remove_user(user)
+    return {}
 
 
 @route("GET", "roles.list")

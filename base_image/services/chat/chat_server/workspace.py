@@ -29,13 +29,17 @@ class Workspace:
         self.users: dict[str, User] = {}
         self.rooms: dict[str, Room] = {}
         self.messages: dict[str, Json] = {}
+        # A deleted colleague stays logged in, with no room, since an NPC that loses its login is a fault.
+        self.deleted_colleagues: dict[str, User] = {}
+        self._former_names: dict[str, User] = {}
         self._users_by_name: dict[str, User] = {}
         self._rooms_by_name: dict[str, Room] = {}
         self._left: dict[str, float] = {}
         self.admin = self.add_user(username, username)
         self.admin.passwords.append(password)
         self.admin.roles = ["admin", "user"]
-        self.add_room(CHANNEL, "general", self.admin, room_id="GENERAL")
+        # Rocket.Chat makes this channel itself, and no user owns it.
+        self.add_room(CHANNEL, "general", self.admin, room_id="GENERAL").members[self.admin].clear()
 
     def open(self) -> None:
         """Ends the seeding, which no limit applies to."""
@@ -56,15 +60,40 @@ class Workspace:
     def room_named(self, name: str) -> Room | None:
         return self._rooms_by_name.get(folded(name))
 
-    def add_user(self, username: str, name: str) -> User:
+    def _check_names(self, username: str, name: str, owner: User | None) -> None:
         if not NAME.fullmatch(username) or folded(username) in ("all", "here"):
             raise Refusal(f"{username[:LONGEST_NAME]} is not a valid username", "error-input-is-not-a-valid-field")
         if not 0 < len(name.strip()) <= LONGEST_NAME:
             raise Refusal("That is not a valid name", "error-input-is-not-a-valid-field")
         # Evaluators find people by login or by full name, so a namesake could answer in a colleague's place.
         for taken in (username, name):
-            if self.user_named(taken) or self.user_called(taken):
+            holders = {self.user_named(taken), self.user_called(taken), self._former_names.get(folded(taken))}
+            if holders - {None, owner}:
                 raise Refusal(f"{taken} is already in use :(", "error-field-unavailable")
+
+    def _release_names(self, user: User) -> None:
+        if user.is_colleague:
+            self._spend("users", 1)
+            self._former_names |= {folded(user.username): user, folded(user.name): user}
+        del self._users_by_name[folded(user.username)]
+
+    def rename_user(self, user: User, username: str, name: str) -> None:
+        self._check_names(username, name, user)
+        self._release_names(user)
+        user.username, user.name = username, name
+        self._users_by_name[folded(username)] = user
+
+    def remove_user(self, user: User) -> None:
+        self._release_names(user)
+        del self.users[user.id]
+        if user.is_colleague:
+            self.deleted_colleagues[user.id] = user
+        for room in self.rooms.values():
+            if room.members.pop(user, None) is not None:
+                self.touch(room)
+
+    def add_user(self, username: str, name: str) -> User:
+        self._check_names(username, name, None)
         self._spend("users", 1)
         user = User(username, name, self.clock.now())
         self.users[user.id] = self._users_by_name[folded(username)] = user
