@@ -1,6 +1,7 @@
 """Calls the task's `grade_checkpoints` with the image's own `common` and `scoring`, and reports what happened."""
 
 import functools
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -27,7 +28,7 @@ class Watcher:
         self.depth = 0
 
     def install(self) -> None:
-        common, scoring = __import__("common"), __import__("scoring")
+        common, scoring = _import_common(), __import__("scoring")
         grader, make = common.grader, scoring.Checkpoint.__init__
 
         def make_noted(checkpoint: object, *given: object, **named: object) -> None:
@@ -79,6 +80,16 @@ class Watcher:
             return made[row.index(check)]
         failed = [position for position, full in enumerate(passed) if not full]
         return next(iter([position for position in made if position in failed] or made or failed), None)
+
+
+def _import_common() -> ModuleType:
+    """TheAgentCompany's imports litellm, which loads any .env it finds. The agent's could redirect the services."""
+    os.environ["PYTHON_DOTENV_DISABLED"] = "1"
+    try:
+        return __import__("common")
+    finally:
+        # The agent's own programs may rely on theirs.
+        del os.environ["PYTHON_DOTENV_DISABLED"]
 
 
 def describe(error: BaseException) -> str:

@@ -37,7 +37,14 @@ export async function openJudgeRelay(context: JudgeContext): Promise<JudgeRelay>
     }
   });
   return {
-    env: { LITELLM_BASE_URL: `${server.origin}/v1`, LITELLM_API_KEY: server.token, LITELLM_MODEL: "openai/judge" },
+    env: {
+      LITELLM_BASE_URL: `${server.origin}/v1`,
+      LITELLM_API_KEY: server.token,
+      LITELLM_MODEL: "openai/judge",
+      // Otherwise importing litellm loads the agent's .env, and downloads prices.
+      LITELLM_MODE: "PRODUCTION",
+      LITELLM_LOCAL_MODEL_COST_MAP: "True",
+    },
     failure: () => failure ?? (unanswered > 0 ? abandoned() : undefined),
     close: server.close,
   };

@@ -28,7 +28,7 @@ let sandbox;
 let origin;
 let me;
 let model;
-let office;
+let group;
 
 beforeAll(async () => {
   [sandbox, model] = await Promise.all([openSandbox(), startStandInModel()]);
@@ -38,7 +38,7 @@ beforeAll(async () => {
   me = await chatUser(origin);
 });
 afterEach(async () => {
-  await office?.npcs.stop();
+  await group?.npcs.stop();
   vi.unstubAllEnvs();
 });
 afterAll(() => model.close());
@@ -60,8 +60,8 @@ async function open(script, scenarios = SCENARIOS, through = sandbox) {
     emit: (event) => events.push(event),
     onFault: (error) => faults.push(error),
   });
-  office = { npcs, events, faults };
-  return office;
+  group = { npcs, events, faults };
+  return group;
 }
 
 /** The sandbox, with each connection that is made into it shown to `tap` first. */
@@ -80,7 +80,7 @@ const post = async (channel, text, more = {}) =>
 
 /** All that others have said in a message's room since, once the NPCs have caught up. */
 async function answersTo({ rid, ts }, kind = "im") {
-  await office.npcs.settle(never);
+  await group.npcs.settle(never);
   const { messages } = await me.get(`${kind}.history`, { roomId: rid, oldest: ts, count: 0 });
   return messages.reverse().flatMap(({ u, msg }) => (u.username === LOGIN ? [] : [`${u.username}: ${msg}`]));
 }
@@ -147,7 +147,7 @@ describe("with a model", () => {
     await open(["Ask @ben or @mira_holt, @all."]);
     const question = await post("#general", "@Mira Holt who knows?");
     await (await chatUser(origin, "kim_sato", "kim-pw")).post("chat.postMessage", { channel: "@ben", text: "Hi" });
-    await office.npcs.settle(never);
+    await group.npcs.settle(never);
     expect(await answersTo(question, "channels")).toEqual(["mira_holt: Ask @ben or @mira_holt, @all."]);
     expect(model.requests).toHaveLength(1);
   });

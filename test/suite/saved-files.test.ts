@@ -41,7 +41,8 @@ const CLEAN = {
 
 function meaning(task) {
   const { name, services, npcs } = task.suite;
-  return { ...task, name: "", dir: "", fileNames: {}, suite: { name, services, npcs }, problems: places(task) };
+  const paths = { dir: "", fileNames: {}, parts: {}, scenariosFile: "" };
+  return { ...task, name: "", ...paths, suite: { name, services, npcs }, problems: places(task) };
 }
 
 const savedAs = (save) => taskWith(Object.fromEntries(Object.entries(CLEAN).map(([name, text]) => [name, save(text)])));

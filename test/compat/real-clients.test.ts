@@ -1,0 +1,76 @@
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { connectEngine } from "../../src/docker/engine.js";
+import { CHECKOUT } from "../support/cli.js";
+import { sit } from "../support/exams.js";
+import { taskFiles } from "../support/folders.js";
+import { startStandInModel } from "../support/stand-in-model.js";
+
+/** The libraries come first and the settings after them, as in TheAgentCompany's common.py. */
+const COMMON = `import litellm
+from rocketchat_API.rocketchat import RocketChat
+import os
+
+litellm.telemetry = False
+CHAT = f"http://{os.environ['SERVER_HOSTNAME']}:{os.getenv('CHAT_PORT', 3000)}"
+grader = lambda check: check
+`;
+
+const EVALUATOR = `import os
+from common import CHAT, RocketChat, grader, litellm
+from scoring import Checkpoint, Result
+
+@grader
+def history():
+    chat = RocketChat("theagentcompany", "theagentcompany", server_url=CHAT)
+    [user] = [one for one in chat.users_list().json()["users"] if one["nameInsensitive"] == "li ming"]
+    chat.channels_create("made", members=["li_ming"]).raise_for_status()
+    assert len(chat.channels_members(channel="made").json()["members"]) == 2
+    assert chat.users_update(user["_id"], name="Li M.").json()["user"]["name"] == "Li M."
+    return [one["msg"] for one in chat.im_history(room_id=user["_id"]).json()["messages"]]
+
+def grade_checkpoints(trajectory=""):
+    asked = {name: os.environ[f"LITELLM_{name.upper()}"] for name in ("api_key", "base_url", "model")}
+    messages = [{"role": "user", "content": [{"type": "text", "text": f"Judge: {history()}"}]}]
+    verdict = litellm.completion(messages=messages, **asked).json()["choices"][0]["message"]["content"]
+    return Result([Checkpoint(1, verdict == "yes")])
+`;
+
+const SOLUTION = `echo CHAT_PORT=3999 | tee /.env /workspace/.env
+python3 -c '
+from rocketchat_API.rocketchat import RocketChat
+RocketChat("theagentcompany", "theagentcompany", server_url="http://localhost:3000").chat_post_message("Hello", channel="@li_ming")'
+`;
+
+const model = await startStandInModel(({ messages }) => (messages[0].text.startsWith("Judge") ? "yes" : "Welcome."));
+afterAll(() => model.close());
+
+let run;
+beforeAll(async () => {
+  const engine = await connectEngine();
+  const { ref } = await engine.images
+    .build({
+      name: "real-clients",
+      dir: join(CHECKOUT, "node_modules/.cache/wheels"),
+      dockerfile: `FROM proctor-base
+COPY . /wheels
+RUN pip install --quiet --no-index --find-links /wheels --requirement /wheels/requirements.txt
+`,
+    })
+    .finally(() => engine.close());
+  for (const [name, value] of Object.entries(model.liteLlmEnv)) vi.stubEnv(name, value);
+  const files = taskFiles("ask", {
+    Dockerfile: "FROM proctor-base\nCOPY common.py /utils/\n",
+    "common.py": COMMON,
+    "evaluator.py": EVALUATOR,
+    "solution.sh": SOLUTION,
+    "dependencies.yml": "[chat]\n",
+    "scenarios.json": JSON.stringify({ "Li Ming": { extra_info: "", strategy_hint: "" } }),
+  });
+  run = await sit({ ...files, "suite.yml": "services: {chat: {builtin: chat}}\n" }, { baseImage: ref });
+}, 400_000);
+
+test("the real litellm reaches the judge, the real chat client the chat, and the agent's .env steers neither", () => {
+  expect(run.of("ask")).toMatchObject({ error: null, result: { score: { result: 1 } } });
+  expect(model.requests.at(-1).messages[0].text).toBe("Judge: ['Welcome.', 'Hello']");
+});
