@@ -26,6 +26,7 @@ from proctor_helpers.files import (  # noqa: F401
 from proctor_helpers.git import GitRepository  # noqa: F401
 from proctor_helpers.judge import IMAGE_JPEG, IMAGE_PNG, evaluate_with_llm, llm_complete  # noqa: F401
 from proctor_helpers.lazy import ET, base64, json, logging, re, requests, subprocess  # noqa: F401
+from proctor_helpers.live import agent_processes, run_in_agent_container  # noqa: F401
 from proctor_helpers.submission import run_submission  # noqa: F401
 from proctor_helpers.web import ServiceError  # noqa: F401
 

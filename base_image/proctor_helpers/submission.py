@@ -6,7 +6,7 @@ import _thread
 import os
 import time
 
-from .lazy import subprocess, tempfile
+from .lazy import json, subprocess, tempfile
 from .scratch import scratch_folder
 
 TYPE_CHECKING = False
@@ -56,12 +56,15 @@ def run_submission(
 def _variables() -> list[str]:
     home = scratch_folder(0o700)
     os.chown(home, NOBODY, NOBODY)
-    entries = os.getenv("PYTHONPATH", "").split(":")
+    # Those that the agent's shell has set. They are kept out of the evaluator's own environment.
+    agents = json.loads(os.environ["PROCTOR_AGENT_VARIABLES"]) if "PROCTOR_AGENT_VARIABLES" in os.environ else {}
+    entries = (agents.pop("PYTHONPATH", None) or os.getenv("PYTHONPATH", "")).split(":")
     libraries = [entry for entry in entries if entry and not f"{os.path.normpath(entry)}/".startswith("/utils/")]
     variables = {
         "PATH": os.getenv("PATH", os.defpath),
         "LANG": os.getenv("LANG", "C.UTF-8"),
         "LD_LIBRARY_PATH": os.getenv("LD_LIBRARY_PATH"),
+        **agents,
         "PYTHONPATH": ":".join(libraries),
         "HOME": home,
         "TMPDIR": home,

@@ -1,4 +1,4 @@
-"""Files as plain values, to keep in memory or carry to another container."""
+"""All that can be said of a file, as a plain value to keep in memory or carry to another container."""
 
 import os
 import stat
@@ -8,52 +8,135 @@ from . import files
 
 CHUNK = 1 << 20
 
-# Who wrote an entry. Only what init wrote is trusted; a package manager's word merely keeps it from being reported.
+# Who wrote an entry. What init wrote is trusted. A package manager's word is the agent's to forge.
 INIT, AGENT, PIP, DPKG = "init", "agent", "pip", "dpkg"
 
-# (kind, path, origin, (mode, uid, gid, mtime), data). The data of a "folder" is the names in it, of a "link" its
-# target and of a "file" its first chunk. Each "more" adds a chunk to the file before it.
-Entry = tuple[str, str, str, tuple[int, int, int, int], bytes]
+# The engine or the host sets these, and differently in each container.
+FOREIGN_ATTRIBUTES = ("security.selinux", "security.SMACK", "trusted.")
 
 
-def entries_of(path: str, status: os.stat_result, origin: str) -> Iterator[Entry]:
-    """Nothing for a pipe or a device."""
-    meta = (stat.S_IMODE(status.st_mode), status.st_uid, status.st_gid, status.st_mtime_ns)
-    if stat.S_ISDIR(status.st_mode):
-        yield "folder", path, origin, meta, b"/".join(os.listdir(os.fsencode(path)))
-    elif stat.S_ISLNK(status.st_mode):
-        yield "link", path, origin, meta, os.readlink(os.fsencode(path))
-    elif stat.S_ISSOCK(status.st_mode):
-        yield "socket", path, origin, meta, b""
-    elif stat.S_ISREG(status.st_mode):
-        with open(files.open_regular(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
-            for offset in range(0, status.st_size or 1, CHUNK):
-                chunk = file.read(CHUNK)
-                unchanged = os.fstat(file.fileno()).st_ctime_ns == status.st_ctime_ns
-                yield "more" if offset else "file", path, origin if unchanged else AGENT, meta, chunk
+class Entry:
+    __slots__ = ("path", "origin", "mode", "uid", "gid", "times", "size", "used", "inode", "attributes", "data")
+
+    path: str
+    origin: str
+    mode: int
+    uid: int
+    gid: int
+    times: tuple[int, int]
+    size: int
+    # The bytes that it takes on disk.
+    used: int
+    # Shared by the names of one file, and None if it has only one.
+    inode: tuple[int, int] | None
+    attributes: dict[str, bytes]
+    # A link's target, the content of a file that the policy reads, or how a socket is in use.
+    data: bytes
+
+    def __init__(self, *values: object) -> None:
+        for name, value in zip(self.__slots__, values, strict=True):
+            setattr(self, name, value)
+
+    def packed(self) -> tuple[object, ...]:
+        return tuple(getattr(self, name) for name in self.__slots__)
+
+    @property
+    def is_folder(self) -> bool:
+        return stat.S_ISDIR(self.mode)
+
+    @property
+    def is_file(self) -> bool:
+        return stat.S_ISREG(self.mode)
+
+    @property
+    def is_link(self) -> bool:
+        return stat.S_ISLNK(self.mode)
 
 
-def tree_of(path: str) -> Iterator[Entry]:
-    yield from entries_of(path, os.lstat(path), INIT)
-    if files.is_folder(path):
-        for name in os.listdir(path):
-            yield from tree_of(os.path.join(path, name))
+def describe(path: str, status: os.stat_result, origin: str) -> Entry:
+    mode = status.st_mode
+    inode = (status.st_dev, status.st_ino) if status.st_nlink > 1 and not stat.S_ISDIR(mode) else None
+    times = (status.st_atime_ns, status.st_mtime_ns)
+    target = os.readlink(os.fsencode(path)) if stat.S_ISLNK(mode) else b""
+    sizes = (status.st_size, status.st_blocks * 512)
+    return Entry(path, origin, mode, status.st_uid, status.st_gid, times, *sizes, inode, attributes_of(path), target)
 
 
-def write(entry: Entry, path: str) -> None:
-    kind, _, _, (mode, uid, gid, mtime), data = entry
-    if kind != "more" and not (kind == "folder" and files.is_folder(path)):
-        files.remove(path)
-    if kind == "socket":
-        return
-    if kind == "folder":
-        os.makedirs(path, exist_ok=True)
-    elif kind == "link":
-        os.symlink(data, path)
+def attributes_of(path: str) -> dict[str, bytes]:
+    """Extended attributes, which hold ACLs and capabilities too."""
+    return {name: os.getxattr(path, name, follow_symlinks=False) for name in _attribute_names(path)}
+
+
+def _attribute_names(path: str) -> list[str]:
+    try:
+        return [name for name in os.listxattr(path, follow_symlinks=False) if not name.startswith(FOREIGN_ATTRIBUTES)]
+    except OSError:
+        return []
+
+
+def chunks_of(entry: Entry, fd: int) -> Iterator[tuple[int, bytes]]:
+    """Each piece of the file with its offset. Holes are passed over."""
+    offset = 0
+    while offset < entry.size:
+        end = entry.size
+        if entry.used < entry.size:
+            try:
+                offset = os.lseek(fd, offset, os.SEEK_DATA)
+            except OSError:
+                return
+            end = min(end, os.lseek(fd, offset, os.SEEK_HOLE))
+        chunk = os.pread(fd, max(0, min(CHUNK, end - offset)), offset)
+        if not chunk:
+            return
+        yield offset, chunk
+        offset += len(chunk)
+
+
+def open_quietly(path: str) -> int:
+    """For reading, without touching its access time."""
+    return files.open_regular(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NOATIME)
+
+
+def create(entry: Entry) -> None:
+    """Makes it with no content and no metadata. Whatever else was in its place must be gone."""
+    if entry.is_folder:
+        if not files.is_folder(entry.path):
+            os.mkdir(entry.path, 0o700)
+    elif entry.is_link:
+        os.symlink(entry.data, entry.path)
     else:
-        with open(path, "ab") as file:
-            file.write(data)
-    os.chown(path, uid, gid, follow_symlinks=False)
-    if kind != "link":
-        os.chmod(path, mode)
-    os.utime(path, ns=(mtime, mtime), follow_symlinks=False)
+        os.mknod(entry.path, stat.S_IFMT(entry.mode) | 0o600)
+
+
+def set_metadata(entry: Entry) -> list[str]:
+    """Returns the attributes that could not be set. A folder's turn comes after all that it holds."""
+    path, failed = entry.path, []
+    # First, since it clears the setuid bit and the capabilities.
+    os.chown(path, entry.uid, entry.gid, follow_symlinks=False)
+    for name in {*_attribute_names(path), *entry.attributes}:
+        try:
+            if name in entry.attributes:
+                os.setxattr(path, name, entry.attributes[name], follow_symlinks=False)
+            else:
+                os.removexattr(path, name, follow_symlinks=False)
+        except OSError:
+            failed.append(name)
+    if not entry.is_link:
+        os.chmod(path, stat.S_IMODE(entry.mode))
+    os.utime(path, ns=entry.times, follow_symlinks=False)
+    return failed
+
+
+def tree_of(path: str) -> Iterator[tuple[Entry, list[tuple[int, bytes]]]]:
+    """Init's files with their content, parents first."""
+    entry = describe(path, os.lstat(path), INIT)
+    chunks = []
+    if entry.is_file:
+        fd = open_quietly(path)
+        chunks = list(chunks_of(entry, fd))
+        os.close(fd)
+    # Its other names stay behind, where the agent can change them.
+    entry.inode = None
+    yield entry, chunks
+    for name in os.listdir(path) if entry.is_folder else []:
+        yield from tree_of(os.path.join(path, name))

@@ -6,6 +6,8 @@ import stat
 from .link import Request
 
 LARGEST_READ = 1 << 28
+# The supervisor's own files. It is in memory, and outside what is copied for grading.
+OWN_FOLDER = "/dev/.proctor"
 
 
 def open_regular(path: str, flags: int, mode: int = 0o644) -> int:
@@ -24,6 +26,14 @@ def content_of(path: str) -> bytes:
             raise OSError(f"{path} is larger than {LARGEST_READ >> 20} MiB")
         # Files in /proc claim to be empty.
         return file.read(size or 1 << 20)
+
+
+def lines_of(path: str) -> list[str]:
+    """No lines if it cannot be read."""
+    try:
+        return os.fsdecode(content_of(path)).replace("\0", "").splitlines()
+    except OSError:
+        return []
 
 
 def read(request: Request, path: str) -> None:
@@ -47,6 +57,15 @@ def names_in(path: str) -> list[str]:
         return os.listdir(path)
     except OSError:
         return []
+
+
+def names_quietly(folder: str) -> list[str]:
+    """Without touching its access time."""
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOATIME)
+    try:
+        return os.listdir(fd)
+    finally:
+        os.close(fd)
 
 
 def is_within(path: str, *folders: str) -> bool:

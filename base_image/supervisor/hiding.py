@@ -6,17 +6,18 @@ import time
 from . import entries, files
 from .link import Request
 
-HIDDEN = ("/utils", "/npc")
 CLOCK_REALTIME_COARSE = 5
 
-kept: list[entries.Entry] = []
+folders: list[str] = []
+kept: list[tuple[entries.Entry, list[tuple[int, bytes]]]] = []
 # A file whose ctime is earlier is init's work. Without CAP_SYS_TIME no one can set a ctime.
 hidden_at = float("inf")
 hosts = b""
 
 
-def hide(request: Request, folders: list[str]) -> None:
+def hide(request: Request, paths: list[str]) -> None:
     global hidden_at, hosts
+    folders.extend(paths)
     for folder in filter(os.path.lexists, folders):
         kept.extend(entries.tree_of(folder))
         files.remove(folder)
@@ -29,7 +30,26 @@ def hide(request: Request, folders: list[str]) -> None:
 
 
 def put_back(request: Request) -> None:
-    """Only for a container in which nothing of the agent's ever ran."""
-    for entry in kept:
-        entries.write(entry, entry[1])
+    """For grading in this very container. Whatever the agent has put in their place is removed."""
+    for folder in folders:
+        files.remove(folder)
+    for entry, chunks in kept:
+        entries.create(entry)
+        if entry.is_file:
+            with open(entry.path, "wb") as file:
+                for offset, chunk in chunks:
+                    os.pwrite(file.fileno(), chunk, offset)
+                file.truncate(entry.size)
+    for entry, _ in reversed(kept):
+        entries.set_metadata(entry)
     request.reply()
+
+
+def hide_again(request: Request) -> None:
+    for folder in folders:
+        files.remove(folder)
+    request.reply()
+
+
+def is_hidden(path: str) -> bool:
+    return files.is_within(path, *folders)

@@ -4,13 +4,20 @@ import os
 import signal
 from collections.abc import Callable
 
-from . import loop, processes
+from . import loop, ports, processes
 from .link import Request
 from .output import Output
 
 
-def run(request: Request, argv: list[str], env: dict[str, str], cwd: str | None, timeout: float, keep: int) -> None:
-    supervise(request, lambda: processes.become(argv, {**os.environ, **env}, cwd), request.payload, timeout, keep)
+def run(
+    request: Request, argv: list[str], env: dict[str, str], cwd: str | None, spare: bool, timeout: float, keep: int
+) -> None:
+    """With `spare`, what the program has left in the background outlives its time-out."""
+
+    def body() -> None:
+        processes.become(argv, {**os.environ, **env}, cwd)
+
+    supervise(request, body, request.payload, timeout, keep, spare=spare)
 
 
 def supervise(
@@ -20,25 +27,39 @@ def supervise(
     timeout: float,
     keep: int,
     wants_report: bool = False,
+    spare: bool = False,
 ) -> None:
-    """With `wants_report`, what the body writes to descriptor 3 is in the reply."""
+    """With `wants_report`, what the body writes to descriptor 3 is in the reply.
+
+    After a time-out, `waitedOn` has the ports of the servers that its processes were connected to.
+    """
     source, report = memory_file(given), memory_file(b"")
     reader, writer = os.pipe()
     timed_out = False
+    connections: set[tuple[int, int]] = set()
 
     def stop() -> None:
-        nonlocal timed_out
+        nonlocal timed_out, connections
         timed_out = True
         processes.signal_quietly(pid, signal.SIGSTOP)
-        processes.kill_offspring(pid, set())
-        processes.signal_quietly(-pid, signal.SIGKILL)
+        connections = ports.connections()
+        spared = processes.in_background(pid) if spare else set()
+        processes.kill_offspring(pid, spared)
+        processes.signal_quietly(pid if spared else -pid, signal.SIGKILL)
         processes.signal_quietly(pid, signal.SIGKILL)
 
     def finish(code: int) -> None:
         cancel_timer()
+        # A killed child needs a moment to close its connections.
+        if connections:
+            loop.after(0.2, lambda: answer(code, connections - ports.connections()))
+        else:
+            answer(code, set())
+
+    def answer(code: int, closed: set[tuple[int, int]]) -> None:
         text = os.pread(report, 1 << 22, 0).decode(errors="replace")
         os.close(report)
-        output.finish(exitCode=code, timedOut=timed_out, report=text)
+        output.finish(exitCode=code, timedOut=timed_out, report=text, waitedOn=sorted({port for _, port in closed}))
 
     try:
         pid = processes.start(body, [source, writer, writer, *([report] if wants_report else [])], finish)

@@ -1,12 +1,15 @@
 """Symbolic links that would show the evaluator its own answers in place of the agent's."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 
 from . import at_start, files, hiding
 
 LONGEST_CHAIN = 40
+PROCESS_FOLDER = re.compile(r"/proc/(self|thread-self|\d+)")
+HARMLESS_IN_PROCESS = ("fd/0", "fd/1", "fd/2", "mounts")
 
 
 def _steps(path: str) -> Iterator[tuple[str, list[str]]]:
@@ -21,12 +24,19 @@ def _steps(path: str) -> Iterator[tuple[str, list[str]]]:
             rest, hops = target.split("/") + rest, hops + 1
 
 
+def way_to(path: str) -> list[str]:
+    """Each link that a path passes through, and the file at its end."""
+    return [here for here, rest in _steps(path) if not rest or os.path.islink(here)]
+
+
 def forbidden_stop(link: str) -> str | None:
-    """/proc and /dev are forbidden too: they look different to the grader, and some devices never end."""
+    """A process's folder in /proc is forbidden too: it leads to the grader's open files, its memory and its root."""
     for here, rest in _steps(link):
-        if files.is_within(here, *hiding.HIDDEN, "/proc", "/dev"):
-            whole = os.path.join(here, *rest)
-            return None if whole == os.devnull else whole
+        whole = os.path.join(here, *rest)
+        if hiding.is_hidden(here) or files.is_within(here, files.OWN_FOLDER):
+            return whole
+        if PROCESS_FOLDER.fullmatch(here):
+            return None if "/".join(rest) in HARMLESS_IN_PROCESS else whole
     return None
 
 
@@ -44,7 +54,7 @@ def refuse_late_links() -> None:
 def _leads_to_hidden(path: str) -> bool:
     through_new_link = False
     for here, _ in _steps(path if path.startswith("/") else os.path.join(os.getcwd(), path)):
-        if files.is_within(here, *hiding.HIDDEN):
+        if hiding.is_hidden(here):
             return through_new_link
         through_new_link |= os.path.islink(here) and os.lstat(here).st_ctime_ns >= at_start.CREATED_AT
     return False

@@ -1,20 +1,16 @@
 """Locks the supervisor against the agent, then serves Proctor until its standard input ends."""
 
-import ctypes
 import os
 import signal
 import sys
 
 from . import at_start, link, loop, processes
 
-PR_SET_DUMPABLE = 4
-NEEDED_LATER = ["_socket", "collections.abc", "errno", "fcntl", "marshal", "re", "stat", "time"]
+NEEDED_LATER = ["_socket", "collections.abc", "errno", "fcntl", "functools", "marshal", "re", "site", "stat", "time"]
 
 
 def serve() -> None:
-    # Without this, root could open our streams and memory through /proc.
-    if ctypes.CDLL(None).prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0:
-        sys.exit("prctl(PR_SET_DUMPABLE) failed")
+    processes.forbid_inspection()
     # PID 1 gets only the signals that it handles.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     for name in NEEDED_LATER:

@@ -1,12 +1,23 @@
 """Starting, reaping and killing processes."""
 
+import ctypes
 import os
 import signal
+import sys
 from collections.abc import Callable
 
-from . import loop
+from . import loop, ports
+
+PR_SET_DUMPABLE = 4
 
 _on_exit: dict[int, Callable[[int], object]] = {}
+_prctl = ctypes.CDLL(None).prctl
+
+
+def forbid_inspection() -> None:
+    """Without this, root could open our streams and memory through /proc."""
+    if _prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0:
+        sys.exit("prctl(PR_SET_DUMPABLE) failed")
 
 
 def reap_forever() -> None:
@@ -86,29 +97,74 @@ def signal_quietly(pid: int, number: int) -> None:
         pass
 
 
+class Process:
+    """One line of /proc/PID/stat."""
+
+    def __init__(self, line: bytes) -> None:
+        head, _, rest = line.rpartition(b")")
+        fields = rest.split()
+        self.name, self.state = head.partition(b"(")[2].decode(errors="replace"), fields[0].decode()
+        self.parent, self.group, self.session = map(int, fields[1:4])
+        self.ignored_signals = int(fields[30])
+
+
+def table() -> dict[int, Process]:
+    found = {}
+    for pid in living():
+        try:
+            with open(f"/proc/{pid}/stat", "rb") as file:
+                found[pid] = Process(file.read())
+        except (OSError, ValueError, IndexError):
+            continue
+    return found
+
+
+def is_ours(pid: int) -> bool:
+    """The supervisor, and the shells that it started itself."""
+    return pid == 1 or pid in _on_exit
+
+
 def kill_offspring(leader: int, spared: set[int]) -> None:
     """Kills what the session leader has started, apart from the processes in `spared` and their groups."""
-    table = {pid: row for pid in living() if (row := _relatives(pid))}
-    spared_groups = {table[pid][1] for pid in spared & table.keys()} - {leader}
-    candidates = {pid: row for pid, row in table.items() if pid not in spared and row[1] not in spared_groups}
-    doomed = {leader}
-    while (
-        more := {pid for pid, (parent, _, session) in candidates.items() if parent in doomed or session == leader}
-        - doomed
-    ):
-        doomed |= more
+    rows = table()
+    spared_groups = {rows[pid].group for pid in spared & rows.keys()} - {leader}
+    candidates = {pid: row for pid, row in rows.items() if pid not in spared and row.group not in spared_groups}
+    doomed = with_descendants({leader, *(pid for pid, row in candidates.items() if row.session == leader)}, candidates)
     # By group as well, which also catches a child forked since the table was read.
-    for group in {table[pid][1] for pid in doomed & table.keys()} - {leader, 0, 1}:
+    for group in {rows[pid].group for pid in doomed & rows.keys()} - {leader, 0, 1}:
         signal_quietly(-group, signal.SIGKILL)
     for pid in doomed - {leader}:
         signal_quietly(pid, signal.SIGKILL)
 
 
-def _relatives(pid: int) -> tuple[int, int, int] | None:
-    """The parent, the process group and the session."""
+def with_descendants(roots: set[int], rows: dict[int, Process]) -> set[int]:
+    found = set(roots)
+    while more := {pid for pid, row in rows.items() if row.parent in found} - found:
+        found |= more
+    return found
+
+
+def in_background(leader: int) -> set[int]:
+    """What a command-line agent has left to run by itself, with all that those have started."""
+    rows = table()
+    # A script's `&` makes a job ignore SIGINT, and nohup SIGHUP. The agent itself may have inherited either.
+    marks = 1 << (signal.SIGINT - 1) | 1 << (signal.SIGHUP - 1)
+    servers = ports.server_sockets()
+    output = _descriptors(leader).get("1")
+
+    def is_left(pid: int, row: Process) -> bool:
+        if row.parent == 1 or row.parent not in rows:
+            return True
+        held = _descriptors(pid)
+        # Node.js undoes those marks. An agent may be a server too, but it writes to Proctor.
+        serves = not servers.isdisjoint(held.values()) and held.get("1") != output
+        return serves or bool(row.ignored_signals & ~rows[row.parent].ignored_signals & marks)
+
+    return with_descendants({pid for pid, row in rows.items() if pid not in (1, leader) and is_left(pid, row)}, rows)
+
+
+def _descriptors(pid: int) -> dict[str, str]:
     try:
-        with open(f"/proc/{pid}/stat", "rb") as file:
-            _, parent, group, session = file.read().rpartition(b")")[2].split()[:4]
-    except (OSError, ValueError):
-        return None
-    return int(parent), int(group), int(session)
+        return {name: os.readlink(f"/proc/{pid}/fd/{name}") for name in os.listdir(f"/proc/{pid}/fd")}
+    except OSError:
+        return {}

@@ -1,140 +1,212 @@
-"""In the fresh grading container: applies the changes made in the agent's container, as far as the policy allows."""
+"""In the fresh grading container: takes in the changes made in the agent's container, as far as the plan allows."""
 
 import errno
 import marshal
 import os
+import stat
+from collections.abc import Callable
 
-from . import entries, files, grading, hiding, links
+from . import entries, files, grading, hiding, libraries, links, ports, streams
+from .agent_variables import AgentVariables
+from .entries import Entry
+from .image_facts import ImageFacts
 from .link import Request
-from .policy import ASIDE, COPY, LOADER_CACHE, REFUSE, Policy
+from .plan import Plan
+from .python_paths import PythonPaths
+from .verdicts import Refusal, tampering
+
+MOST_LISTED = 20
+MOST_SOCKETS = 256
 
 
 class Receiver:
-    def __init__(self, trusted: list[str]) -> None:
-        self.policy = Policy(grading.import_folders(), trusted)
-        self.aside = f"/var/tmp/upgraded-{os.urandom(6).hex()}"
-        self.added: set[str] = set()
-        self.expected: set[str] = set()
-        self.links: list[str] = []
-        self.sockets: list[str] = []
-        self.tampering: list[str] = []
-        self.kept_from_removal: list[str] = []
-        self.installed_packages = False
-        self.open_file: tuple[str, str] | None = None
-        for folder in hiding.HIDDEN:
+    def __init__(self, trusted: list[str], only_init: bool) -> None:
+        self.plan = Plan(ImageFacts(PythonPaths()), trusted, only_init)
+        self.made: list[Entry] = []
+        # Each file that has several names, by the one under which it is written.
+        self.first_names: dict[object, str] = {}
+        self.further_names: list[Entry] = []
+        self.sockets: list[dict[str, object]] = []
+        self.open_file: tuple[int, int] | None = None
+
+    def prepare(self, hidden: list[Entry], unreadable: list[str]) -> list[int]:
+        """Makes everything but the files' content. Returns the positions of the files whose content it wants."""
+        plan = self.plan
+        plan.decide()
+        plan.refusals += [Refusal(f"{path[:200]}, which could not be copied") for path in unreadable]
+        for folder in hiding.folders:
             files.remove(folder)
+        if plan.modules.upgraded:
+            plan.refusals += plan.modules.set_aside(grading.SET_ASIDE)
+        for path in plan.removals:
+            self._attempt(path, files.remove, path)
+        adjusted = [plan.entries[position] for position in plan.adjusted]
+        self.first_names = {entry.inode: entry.path for entry in adjusted if entry.inode}
+        self.made += adjusted
+        # At the end of the list, so that the sender's positions below 0 mean the same here.
+        plan.entries += hidden
+        positions = [*plan.made, *range(-len(hidden), 0)]
+        return [position for position in positions if self._make(plan.entries[position])]
 
-    def apply(self, entry: entries.Entry) -> None:
-        kind, path, origin, _, data = entry
-        if kind == "more":
-            if self.open_file and (origin == entries.INIT or self.open_file[1] != entries.INIT):
-                entries.write(entry, self.open_file[0])
+    def _make(self, entry: Entry) -> bool:
+        if entry.inode in self.first_names:
+            self.further_names.append(entry)
+        elif self._attempt(entry.path, self._create, entry):
+            self.made.append(entry)
+            self.first_names |= {entry.inode: entry.path} if entry.inode else {}
+            return entry.is_file and entry.size > 0 and not entry.data
+        return False
+
+    def _create(self, entry: Entry) -> None:
+        if not (entry.is_folder and files.is_folder(entry.path)):
+            files.remove(entry.path)
+        is_socket = stat.S_ISSOCK(entry.mode)
+        if is_socket and entry.data == ports.LISTENING and len(self.sockets) < MOST_SOCKETS:
+            self.sockets.append({"path": entry.path, "stream": streams.listen_as(entry.path, entry.uid, entry.gid)})
             return
+        entries.create(entry)
+        if is_socket and entry.data:
+            self.plan.refusals.append(Refusal(f"the server behind the socket {entry.path}"))
+        if entry.is_file and entry.data:
+            with open(entry.path, "wb") as file:
+                file.write(entry.data)
+
+    def write(self, position: int, offset: int, chunk: bytes) -> None:
+        path = self.plan.entries[position].path
+        if offset < 0:
+            self.plan.refusals.append(Refusal(f"the content of {path}, which could not be read"))
+            return
+        if not self.open_file or self.open_file[0] != position:
+            self._close_file()
+            self.open_file = (position, os.open(path, os.O_WRONLY | os.O_NOFOLLOW))
+        while chunk:
+            written = os.pwrite(self.open_file[1], chunk, offset)
+            chunk, offset = chunk[written:], offset + written
+
+    def _close_file(self) -> None:
+        if self.open_file:
+            os.close(self.open_file[1])
         self.open_file = None
-        self.expected.discard(path)
-        parent = os.path.dirname(path)
-        # Through a link, the entry would land somewhere that the policy was not asked about.
-        if os.path.realpath(parent) != parent:
-            return
-        target = self._target(entry)
-        if target and os.path.isdir(os.path.dirname(target)):
-            self._write(entry, target)
-        if (
-            kind == "folder"
-            and files.is_folder(path)
-            and (origin == entries.INIT or not files.is_within(path, *hiding.HIDDEN))
-        ):
-            self._match_names(path, set(os.fsdecode(data).split("/")) - {""}, origin)
 
-    def _target(self, entry: entries.Entry) -> str | None:
-        kind, path, origin, _, _ = entry
-        if origin == entries.INIT:
-            if folder := self.policy.import_folder_of(path):
-                self.policy.modules.add(path.removeprefix(folder + "/").partition("/")[0].partition(".")[0])
-            return path
-        self.installed_packages |= origin != entries.AGENT
-        if path == LOADER_CACHE:
-            grading.CHILD_ENVIRONMENT["LD_LIBRARY_PATH"] = ":".join(self.policy.library_folders)
-        in_image = os.path.lexists(path) and path not in self.added
-        verdict = self.policy.on_write(path, kind, origin, in_image)
-        if verdict == REFUSE:
-            self.tampering.append(f"{'changed' if in_image else 'planted'} {path}")
-        if verdict == ASIDE:
-            return self._set_aside(path)
-        if verdict == COPY and not in_image:
-            self.added.add(path)
-        return path if verdict == COPY else None
+    def finish(self, shell: dict[str, str], verifier: str) -> None:
+        self._close_file()
+        for entry in self.further_names:
+            self._attempt(entry.path, self._add_name, entry)
+        agents = [one for one in [*self.made, *self.further_names] if one.origin != entries.INIT]
+        cut = self._cut_links([one.path for one in agents if one.is_link])
+        # Children first: a folder's time and its default ACL must not meet what is done inside it.
+        for entry in sorted(self.made, key=lambda one: one.path, reverse=True):
+            if entry.path not in cut:
+                self._attempt(entry.path, self._complete, entry)
+        pipes = [one.path for one in self.made if stat.S_ISFIFO(one.mode)]
+        self._trust_modules()
+        variables = AgentVariables(shell, self.plan.image, self.plan.trusted)
+        self.plan.refusals += [*variables.refusals, *variables.missed_by(verifier)]
+        grading.copy = grading.Copy(self.plan.image.python, self._modules_of_init(), pipes, variables)
 
-    def _set_aside(self, path: str) -> str | None:
-        """An upgraded package: the programs that the evaluator starts get it, and the evaluator keeps its own."""
-        target = self.aside + path.removeprefix(self.policy.import_folder_of(path) or "")
-        if os.path.realpath(target) != target:
-            return None
-        os.makedirs(os.path.dirname(target), exist_ok=True)
-        grading.CHILD_ENVIRONMENT["PYTHONPATH"] = self.aside
-        return target
+    def _add_name(self, entry: Entry) -> None:
+        files.remove(entry.path)
+        os.link(self.first_names[entry.inode], entry.path, follow_symlinks=False)
 
-    def _write(self, entry: entries.Entry, target: str) -> None:
-        kind, _, origin, _, _ = entry
-        entries.write(entry, target)
-        if kind == "file":
-            self.open_file = (target, origin)
-        elif kind == "socket":
-            self.sockets.append(target)
-        elif kind == "link" and origin != entries.INIT:
-            self.links.append(target)
+    def _complete(self, entry: Entry) -> None:
+        if entry.is_file and entry.size and entry.path != libraries.CACHE:
+            _restore_size(entry)
+        for name in entries.set_metadata(entry):
+            self.plan.refusals.append(Refusal(f"the attribute {name} of {entry.path}"))
 
-    def _match_names(self, folder: str, names: set[str], origin: str) -> None:
-        present = set(os.listdir(folder))
-        self.expected.update(os.path.join(folder, name) for name in names - present)
-        for path in (os.path.join(folder, name) for name in present - names):
-            if path in hiding.HIDDEN or path == self.aside:
-                continue
-            if origin != entries.INIT and self.policy.guards(path):
-                self.kept_from_removal.append(path)
-            else:
-                files.remove(path)
-
-    def finish(self) -> None:
+    def _cut_links(self, paths: list[str]) -> set[str]:
         # All are judged before any is removed, since one may lead through another.
-        for link, reached in [(link, links.forbidden_stop(link)) for link in self.links]:
-            if reached and os.path.islink(link):
-                os.unlink(link)
-                if files.is_within(reached, *hiding.HIDDEN):
-                    self.tampering.append(f"linked {link} to {reached}")
-        if not self.installed_packages:
-            self.tampering += [f"removed {path}" for path in self.kept_from_removal if "__pycache__" not in path]
-        grading.AGENT_MODULES.update(self.policy.agent_modules - self.policy.modules)
+        stops = {path: reached for path in paths if (reached := links.forbidden_stop(path))}
+        for path, reached in stops.items():
+            os.unlink(path)
+            self.plan.refusals.append(
+                tampering(f"linked {path} to {reached}")
+                if hiding.is_hidden(reached)
+                else Refusal(f"the link {path}, which leads into a process ({reached})")
+            )
+        return set(stops)
+
+    def _trust_modules(self) -> None:
+        """The evaluator looks for a trusted module wherever it now is."""
+        python = self.plan.image.python
+        for folder in python.libraries if self.plan.trusted else []:
+            for top in files.names_in(folder):
+                if files.is_within(os.path.join(folder, top), *self.plan.trusted):
+                    name = top.partition(".")[0]
+                    python.modules[name] = python.libraries
+
+    def _modules_of_init(self) -> set[str]:
+        python, by_agent = self.plan.image.python, {name for _, name in self.plan.modules.origins}
+        return python.modules_in(python.libraries) - python.modules.keys() - by_agent
+
+    def _attempt(self, path: str, work: Callable[..., object], subject: object) -> bool:
+        try:
+            work(subject)
+        except (OSError, RecursionError) as error:
+            # A full disk is no one's score.
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            self.plan.refusals.append(Refusal(f"{path[:200]}, which could not be copied"))
+            return False
+        return True
+
+
+def _restore_size(entry: Entry) -> None:
+    """A hole at the end, and blocks that were reserved and never written."""
+    status = os.lstat(entry.path)
+    if status.st_size < entry.size:
+        os.truncate(entry.path, entry.size)
+    if status.st_blocks * 512 < entry.size <= entry.used:
+        with open(entry.path, "r+b") as file:
+            os.posix_fallocate(file.fileno(), 0, entry.size)
+
+
+def _shortened(items: list[object], rest: Callable[[int], object]) -> list[object]:
+    return [*items[:MOST_LISTED], rest(len(items) - MOST_LISTED)] if len(items) > MOST_LISTED else items
 
 
 _receiver: Receiver
 
 
-def start(request: Request, trusted: list[str]) -> None:
+def start(request: Request, hidden: list[str], trusted: list[str], only_init: bool) -> None:
     global _receiver
-    _receiver = Receiver(trusted)
+    hiding.folders[:] = hidden
+    _receiver = Receiver([os.path.normpath(path) for path in [*trusted, *map(_as_scanned, trusted)]], only_init)
     request.reply()
 
 
-def apply(request: Request, only_init: bool) -> None:
-    for entry in marshal.loads(request.payload):
-        try:
-            if entry[2] == entries.INIT or not only_init:
-                _receiver.apply(entry)
-        except (OSError, RecursionError) as error:
-            # A file that cannot be made is the agent's loss; a full disk is no one's score.
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
-                raise
+def _as_scanned(path: str) -> str:
+    """/bin/ls is /usr/bin/ls where /bin is a link."""
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def add(request: Request) -> None:
+    packed, listings = marshal.loads(request.payload)
+    request.reply(moved=_receiver.plan.add([Entry(*values) for values in packed], listings))
+
+
+def prepare(request: Request) -> None:
+    packed, unreadable = marshal.loads(request.payload)
+    request.reply(marshal.dumps(_receiver.prepare([Entry(*values) for values in packed], unreadable)))
+
+
+def write(request: Request) -> None:
+    for piece in marshal.loads(request.payload):
+        _receiver.write(*piece)
     request.reply()
 
 
-def missing(request: Request) -> None:
-    """What a folder lists although no entry brought it."""
-    paths, _receiver.expected = _receiver.expected, set()
-    request.reply(paths=[path for path in paths if not files.is_within(path, *hiding.HIDDEN)][:100_000])
-
-
-def finish(request: Request) -> None:
-    _receiver.finish()
-    found = sorted(_receiver.tampering)
-    request.reply(tampering=found[:20], moreTampering=len(found[20:]), sockets=_receiver.sockets[:32])
+def finish(request: Request, shell: dict[str, str], verifier: str) -> None:
+    """`shell` has the variables of the agent's shell, and `verifier` the source that may name some."""
+    _receiver.finish(shell, verifier)
+    refusals = _receiver.plan.refusals
+    threats: list[object] = [*sorted({one.words for one in refusals if one.is_tampering})]
+    others = sorted({(one.words, one.setting) for one in refusals if not one.is_tampering})
+    request.reply(
+        tampering=_shortened(threats, lambda count: f"and {count} more"),
+        notCopied=_shortened(
+            [{"what": words, "setting": setting} for words, setting in others],
+            lambda count: {"what": f"{count} more changes", "setting": Refusal().setting},
+        ),
+        sockets=_receiver.sockets,
+    )

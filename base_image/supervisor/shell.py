@@ -10,22 +10,35 @@ import re
 import signal
 import time
 
-from . import loop, processes
+from . import files, jobs, loop, processes
 from .link import Request
 from .output import Output
 
-# In memory, and outside what is copied for grading.
-FOLDER = "/dev/.proctor"
+FOLDER = files.OWN_FOLDER
 GRACE_SECONDS = 2
 TIMED_OUT = 124
 
-# On USR1 the command is left with `return`. From inside a function that would run the caller's next line, so it exits.
-PRELUDE = f"""
+SAVE = f"""
 __proctor_save() {{
   {{ builtin shopt -p; builtin declare -p; builtin declare -f; builtin alias -p; builtin umask -p
-    builtin printf 'builtin cd -- %q\\n' "$PWD"; }} >|{FOLDER}/state
+    builtin printf 'builtin cd -- %q\\n' "$PWD"; }} >|{FOLDER}/${{1:-state}}
 }} 2>/dev/null
-__proctor_done() {{ builtin printf '%s %s\\n' "$2" "$1"; __proctor_save; builtin return "$1"; }}
+"""
+
+# A script's bash reads this through BASH_ENV, so that grading knows the variables that it ended with.
+SCRIPT_PRELUDE = f"{SAVE}\nunset BASH_ENV\ntrap '{{ __proctor_save script-state; }} 2>/dev/null' EXIT\n".encode()
+
+# Prints the directory and the variables, each ended by a NUL. 42 shows that bash works.
+SHOW_STATE = f"""
+builtin source {FOLDER}/shown >/dev/null 2>&1
+{{ builtin printf '%s\\0' "$PWD"
+  IFS=$'\\n'; for __name in $(builtin compgen -e); do builtin printf '%s=%s\\0' "$__name" "${{!__name}}"; done; }} >&3
+builtin exit 42
+"""
+
+# On USR1 the command is left with `return`. From inside a function that would run the caller's next line, so it exits.
+PRELUDE = f"""{SAVE}
+__proctor_done() {{ __proctor_save; builtin printf '%s %s\\n' "$2" "$1"; builtin return "$1"; }}
 builtin trap '{{ __proctor_save; }} 2>/dev/null' EXIT
 builtin trap 'case ${{#BASH_SOURCE[@]}} in 0) ;; 1) return {TIMED_OUT} ;; *) exit {TIMED_OUT} ;; esac' USR1
 builtin shopt -s expand_aliases
@@ -44,6 +57,7 @@ class Command:
         self.marker = os.urandom(8).hex()
         self.pipe = f"{FOLDER}/{self.marker}"
         _write(f"{FOLDER}/command", request.payload + b"\n")
+        files.remove(f"{FOLDER}/script-state")
         os.mkfifo(self.pipe)
         self.output = Output(request, os.open(self.pipe, os.O_RDONLY | os.O_NONBLOCK), keep)
         self.earlier = processes.living()
@@ -152,9 +166,27 @@ def run(request: Request, timeout: float, keep: int) -> None:
     _shell.run(request, timeout, keep)
 
 
-def _saved_state() -> bytes:
+def write_script(request: Request) -> None:
+    """Replies with the command that runs the payload in a bash of its own."""
+    os.makedirs(FOLDER, exist_ok=True)
+    path = f"{FOLDER}/{os.urandom(4).hex()}.sh"
+    _write(path, request.payload)
+    _write(f"{FOLDER}/script-prelude", SCRIPT_PRELUDE)
+    request.reply(command=f"BASH_ENV={FOLDER}/script-prelude bash {path}")
+
+
+def show_state(request: Request, timeout: float, keep: int) -> None:
+    """As the last command or script left it. A new bash reads it, since the lasting one may be busy."""
+    os.makedirs(FOLDER, exist_ok=True)
+    state = _saved_state("script-state") or _saved_state()
+    _write(f"{FOLDER}/shown", state)
+    argv, env = ["bash", "--noprofile", "--norc", "-c", SHOW_STATE], {} if state else dict(os.environ)
+    jobs.supervise(request, lambda: processes.become(argv, env), b"", timeout, keep, wants_report=True)
+
+
+def _saved_state(name: str = "state") -> bytes:
     try:
-        fd = os.open(f"{FOLDER}/state", os.O_RDONLY | os.O_NONBLOCK)
+        fd = os.open(f"{FOLDER}/{name}", os.O_RDONLY | os.O_NONBLOCK)
         with open(fd, "rb") as file:
             return SET_BY_BASH.sub(b"", file.read(1 << 24) or b"")
     except OSError:

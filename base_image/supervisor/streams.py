@@ -6,11 +6,12 @@ import fcntl
 import os
 from collections.abc import Callable
 
-from . import loop, processes
+from . import files, loop, processes
 from .link import Request
 
 CHUNK = 1 << 17
 TIOCSWINSZ = 0x5414
+SO_PEERGROUPS = 59
 
 
 class Stream:
@@ -35,9 +36,9 @@ _streams: dict[int, Stream] = {}
 terminals: set[int] = set()
 
 
-def _register(request: Request, stream: Stream, port: int = 0) -> None:
+def _register(request: Request, stream: Stream, **facts: object) -> None:
     _streams[request.number] = stream
-    request.reply(stream=request.number, port=port)
+    request.reply(b"", stream=request.number, **facts)
 
 
 def _socket_for(address: int | str) -> tuple["_socket.socket", str | tuple[bytes, int]]:
@@ -49,7 +50,43 @@ def _socket_for(address: int | str) -> tuple["_socket.socket", str | tuple[bytes
     return socket, (b"127.0.0.1", address)
 
 
-def connect(request: Request, address: int | str) -> None:
+def _as_user(ids: list[int], work: Callable[[], int | None]) -> int | None:
+    """A Unix socket tells its other end who made it. `ids` are the user, the group and any further groups."""
+    if not any(ids):
+        return work()
+    groups = os.getgroups()
+    try:
+        os.setgroups(ids[2:])
+        os.setegid(ids[1])
+        os.seteuid(ids[0])
+        return work()
+    finally:
+        os.seteuid(0)
+        os.setegid(0)
+        os.setgroups(groups)
+        processes.forbid_inspection()
+
+
+def _peer_of(socket: "_socket.socket") -> list[int]:
+    if socket.family != _socket.AF_UNIX:
+        return []
+    credentials = socket.getsockopt(_socket.SOL_SOCKET, _socket.SO_PEERCRED, 12)
+    groups = socket.getsockopt(_socket.SOL_SOCKET, SO_PEERGROUPS, 1024)
+    return memoryview(credentials[4:] + groups).cast("I").tolist()
+
+
+def _by_short_path(path: str, use: Callable[[str], int | None]) -> int | None:
+    """A socket's address ends at 108 bytes."""
+    if len(os.fsencode(path)) < 108:
+        return use(path)
+    folder = os.open(os.path.dirname(path), os.O_PATH)
+    try:
+        return use(f"/proc/self/fd/{folder}/{os.path.basename(path)}")
+    finally:
+        os.close(folder)
+
+
+def connect(request: Request, address: int | str, peer: list[int]) -> None:
     socket, target = _socket_for(address)
     stream = Stream(socket.fileno(), socket)
 
@@ -60,7 +97,10 @@ def connect(request: Request, address: int | str) -> None:
         else:
             _register(request, stream)
 
-    code = socket.connect_ex(target)
+    if isinstance(target, str):
+        code = _by_short_path(target, lambda path: _as_user(peer, lambda: socket.connect_ex(path))) or 0
+    else:
+        code = socket.connect_ex(target)
     if code == errno.EINPROGRESS:
         loop.when_writable(stream.fd, lambda: settle(socket.getsockopt(_socket.SOL_SOCKET, _socket.SO_ERROR)))
     else:
@@ -70,11 +110,23 @@ def connect(request: Request, address: int | str) -> None:
 def listen(request: Request, address: int | str) -> None:
     socket, target = _socket_for(address)
     socket.setsockopt(_socket.SOL_SOCKET, _socket.SO_REUSEADDR, 1)
+    if isinstance(address, str):
+        os.makedirs(os.path.dirname(address), exist_ok=True)
+        files.remove(address)
     socket.bind(target)
     socket.listen(128)
     if isinstance(address, str):
-        os.chmod(address, 0o777)
+        os.chmod(address, 0o600)
     _register(request, Stream(socket.fileno(), socket), port=0 if isinstance(address, str) else socket.getsockname()[1])
+
+
+def listen_as(path: str, uid: int, gid: int) -> int:
+    """Returns the stream's number, which is below 0 so that it is no request's."""
+    socket = _socket.socket(_socket.AF_UNIX)
+    _by_short_path(path, socket.bind)
+    _as_user([uid, gid], lambda: socket.listen(128))
+    _streams[-socket.fileno()] = Stream(socket.fileno(), socket)
+    return -socket.fileno()
 
 
 def accept(request: Request, stream: int) -> None:
@@ -82,7 +134,8 @@ def accept(request: Request, stream: int) -> None:
 
     def step() -> None:
         fd, _ = listener.socket._accept()  # type: ignore
-        _register(request, Stream(fd, _socket.socket(fileno=fd)))
+        socket = _socket.socket(fileno=fd)
+        _register(request, Stream(fd, socket), peer=_peer_of(socket))
 
     listener.attempt(request, loop.when_readable, step)
 

@@ -20,7 +20,8 @@ export interface Verdict {
   task: TaskDefinition;
   /** "unproven": no fault was found, but there is no solution to show that full marks can be had. */
   status: "passed" | "failed" | "unproven";
-  scores: Record<Probe, Score | null>;
+  /** `shared` is the solution's score in its own container, where that is not how the task is graded. */
+  scores: Record<Probe, Score | null> & { shared?: Score };
   findings: Finding[];
 }
 
@@ -44,7 +45,17 @@ const MOST_AT_ONCE = 4;
 function verdictOf(task: TaskDefinition, findings: Finding[], probed: ProbeResults = {}): Verdict {
   const scoreOf = (probe: Probe): Score | null => probed[probe]?.result?.score ?? null;
   const status = findings.length > 0 ? "failed" : task.solution === undefined ? "unproven" : "passed";
-  return { task, status, findings, scores: { nop: scoreOf("nop"), echo: scoreOf("echo"), oracle: scoreOf("oracle") } };
+  return {
+    task,
+    status,
+    findings,
+    scores: {
+      nop: scoreOf("nop"),
+      echo: scoreOf("echo"),
+      oracle: scoreOf("oracle"),
+      shared: probed.oracle?.shared?.score,
+    },
+  };
 }
 
 /** One run of the three probes on tasks of one suite. */
@@ -55,6 +66,8 @@ async function checkSuite(tasks: TaskDefinition[], engine: Engine, options: Chec
     concurrency: Math.min(MOST_AT_ONCE, availableParallelism()),
     ...suite.settings,
   });
+  // Each probe is graded in one place. The solution's second place follows once its repeated grading is done.
+  if (settings.grading === "both") settings.grading = undefined;
   const states = new Map<string, Progress>(
     tasks.map((task) => [task.name, { task, probed: {}, waiting: PROBES.length }]),
   );
@@ -80,6 +93,8 @@ async function checkSuite(tasks: TaskDefinition[], engine: Engine, options: Chec
     engine,
     async onGraded(held, result) {
       if (held.id.agent !== "echo" && !result.wrecked) note(held.id, { again: await held.grade() });
+      if (held.id.agent !== "oracle" || result.grading !== "isolated") return;
+      note(held.id, { shared: await held.grade(held.task, "shared").catch(() => undefined) });
     },
   });
   const agents = [nopAgent, echoAgent, oracleAgent];

@@ -15,6 +15,8 @@ export interface ProbeResult {
   result?: ExamResult;
   /** The same state, graded a second time. */
   again?: ExamResult;
+  /** The same state, graded in the agent's own container. */
+  shared?: ExamResult;
   /** Why it was left unscored. */
   error?: string;
   lastCommand?: CommandResult;
@@ -28,7 +30,14 @@ export interface Finding extends Problem {
 }
 
 interface Fault {
-  rule: "unscored" | "nop-scores" | "echo-scores" | "oracle-misses" | "unstable-grade" | "points-differ";
+  rule:
+    | "unscored"
+    | "nop-scores"
+    | "echo-scores"
+    | "oracle-misses"
+    | "needs-shared"
+    | "unstable-grade"
+    | "points-differ";
   message: string;
   fix: string;
   /** Counted from 0. */
@@ -104,8 +113,24 @@ function endingOf(script: string, command: CommandResult | undefined): string {
   return `${script} ${command.timedOut ? "timed out" : `ended with exit code ${command.exitCode}`}.${output}\n  `;
 }
 
+/** The solution is right, and only the copy for grading keeps it from full marks. */
+function lostToIsolation(isolated: ExamResult, shared: ExamResult): Fault {
+  const { notCopied = [], tampering, wrecked } = isolated;
+  const causes = [
+    ...notCopied.map(({ what, setting }) => `The copy lacks ${what} (${setting}).`),
+    ...tampering.map((what) => `The copy refuses this as tampering: ${what}.`),
+    ...(wrecked ? [`It counts as wrecked: ${wrecked}.`] : []),
+  ];
+  return {
+    rule: "needs-shared",
+    message: `the oracle gets ${outOf(shared.score)} in its own container, but ${outOf(isolated.score)} in the copy for grading`,
+    fix: [...causes, "In suite.yml, add such a path to grading.trust, or set grading.mode to shared."].join("\n  "),
+  };
+}
+
 function missedPoints(task: TaskDefinition, { oracle }: ProbeResults): Fault[] {
   if (!oracle?.result || fullCompletion(oracle.result.score)) return [];
+  if (oracle.shared && fullCompletion(oracle.shared.score)) return [lostToIsolation(oracle.result, oracle.shared)];
   const { wrecked } = oracle.result;
   const faults = blame(
     task,

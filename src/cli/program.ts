@@ -30,7 +30,7 @@ function addRunOptions(command: Command): Command {
     .option("--verbose", "with --ci, also print build logs and the output of commands")
     .option("--out <run>", "the run folder (default: a new one in ./runs)")
     .option("--resume <run>", "finish a run that was interrupted, and retry its unscored samples")
-    .option("--allow-changes", "resume even though a task has changed")
+    .option("--allow-changes", "resume even though a task, an agent or a worker has changed")
     .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower")
     .option("--shard <i/n>", "run only the i-th of n equal parts")
     .addOption(new Option("--queue <url>", "run the samples on the workers of this Redis").env("PROCTOR_QUEUE"))

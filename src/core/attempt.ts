@@ -47,6 +47,7 @@ export async function attemptSample(plan: AttemptPlan): Promise<Attempt> {
   try {
     const { status, result } = checked(await withGrace(task.startSample(sample.index, session), signal));
     if (session.fault) throw session.fault.error;
+    if (budget.outage) throw budget.outage;
     outcome =
       status === "task error"
         ? { status, result, error: typeof result === "string" ? result : "the task reported an error" }

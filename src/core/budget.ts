@@ -1,3 +1,4 @@
+import { EXIT, ProctorError } from "./errors.js";
 import type { Emit } from "./events.js";
 import { addUsage, type ModelRole, totalTokens, type Usage, type UsageByRole } from "./usage.js";
 import { after } from "./waiting.js";
@@ -16,7 +17,10 @@ export class Budget {
   steps = 0;
   /** Whether a limit has stopped the agent. */
   reached = false;
+  /** Set if the time ran out because the model's provider was silent. That is a fault, and no limit. */
+  outage: ProctorError | undefined;
   readonly usage: UsageByRole = {};
+  readonly #provider = { calls: 0, silentSince: 0, longestSilence: 0 };
   #clock: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
   #deadline = 0;
@@ -38,15 +42,57 @@ export class Budget {
     if (this.#timer) this.#setDeadline(this.#deadline + ms);
   }
 
+  /** Marks one attempt at a model call. Returns a function that ends it. */
+  awaitProvider(): () => void {
+    if (this.#provider.calls++ === 0) this.#provider.silentSince = performance.now();
+    return () => {
+      this.#provider.calls--;
+      this.#checkClock();
+    };
+  }
+
+  /** A piece of an answer has arrived. */
+  heardProvider(): void {
+    const [provider, now] = [this.#provider, performance.now()];
+    provider.longestSilence = Math.max(provider.longestSilence, now - provider.silentSince);
+    provider.silentSince = now;
+    if (this.#timer && now >= this.#deadline) this.#clock?.abort(new Error("time is up"));
+  }
+
   stopClock(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
   }
 
   #setDeadline(deadline: number): void {
-    clearTimeout(this.#timer);
     this.#deadline = deadline;
-    this.#timer = after(Math.max(0, deadline - performance.now()), () => this.#clock?.abort(new Error("time is up")));
+    this.#checkAt(deadline);
+  }
+
+  #checkAt(time: number): void {
+    clearTimeout(this.#timer);
+    this.#timer = after(Math.max(0, time - performance.now()), () => this.#checkClock());
+  }
+
+  /** While the provider is silent, it is not yet known who used up the time. Its next piece, or its failure, tells. */
+  #checkClock(): void {
+    const { calls, silentSince, longestSilence } = this.#provider;
+    const now = performance.now();
+    if (!this.#timer || this.#clock?.signal.aborted) return;
+    const verdictAt = silentSince + Math.max((this.limits.seconds ?? 0) * 500, 2 * longestSilence);
+    const due = Math.max(this.#deadline, calls > 0 ? verdictAt : 0);
+    if (now < due) {
+      this.#checkAt(now < this.#deadline ? this.#deadline : due);
+      return;
+    }
+    if (calls > 0) {
+      const seconds = Math.round((now - silentSince) / 1000);
+      this.outage = new ProctorError(`the model's provider was silent for ${seconds} s, until the time was up`, {
+        fix: "Check that it is up, then resume the run. A --model-timeout below --max-time tries a silent call again.",
+        exitCode: EXIT.unscored,
+      });
+    }
+    this.#clock?.abort(this.outage ?? new Error("time is up"));
   }
 
   spend(role: ModelRole, usage: Usage): void {
@@ -55,7 +101,8 @@ export class Budget {
 
   /** Says once which limit ended the agent's work. */
   announce(emit: Emit): void {
-    if (!this.reached) emit({ type: "notice", level: "info", text: `The agent reached ${this.exhausted()}.` });
+    if (!this.reached && !this.outage)
+      emit({ type: "notice", level: "info", text: `The agent reached ${this.exhausted()}.` });
     this.reached = true;
   }
 

@@ -62,6 +62,10 @@ export type SampleRecord = {
   attempts: number;
   steps: number;
   usage: UsageByRole;
+  /** What the attempts before this one used, in this start of the run or an earlier one. Absent if nothing. */
+  earlierUsage?: UsageByRole;
+  /** Present where `history` has been emptied to save memory. The run folder has it whole. */
+  historyLength?: number;
   phaseMs: Partial<Record<Phase, number>>;
   /** Milliseconds since 1970, like every time here. */
   startedAt: number;

@@ -6,9 +6,13 @@ export function toTaskOutput({ sample, status, result, history }: SampleRecord):
   return { index: sample.index, status, result, history };
 }
 
-export function summarize(outputs: TaskOutput[], custom: Json): Overall {
+export function withoutHistory(record: SampleRecord): SampleRecord {
+  return { ...record, history: [], historyLength: record.historyLength ?? record.history.length };
+}
+
+export function summarize(outputs: SampleRecord[], custom: Json): Overall {
   const share = (count: number): number => count / (outputs.length || 1);
-  const lengths = outputs.map(({ history }) => history.length);
+  const lengths = outputs.map(({ history, historyLength }) => historyLength ?? history.length);
   const statuses = SAMPLE_STATUSES.map((name) => [name, share(outputs.filter(({ status }) => status === name).length)]);
   return {
     total: outputs.length,

@@ -3,11 +3,12 @@ import { asJson, attemptSample } from "./attempt.js";
 import type { Limits } from "./budget.js";
 import { describeError, type ErrorDetails, EXIT, ProctorError } from "./errors.js";
 import { type Listener, type RunEnding, type RunEvent, type SampleId, type SampleRecord, sampleKey } from "./events.js";
-import { summarize, toTaskOutput } from "./overall.js";
+import { maskedEvent } from "./masked-events.js";
+import { summarize, toTaskOutput, withoutHistory } from "./overall.js";
 import { Scheduler } from "./scheduler.js";
 import { isUnscored } from "./score.js";
-import { redact } from "./secrets.js";
 import type { Task } from "./task.js";
+import { sumUsage, type UsageByRole } from "./usage.js";
 import type { Json, SampleIndex } from "./values.js";
 import { onAbort, within } from "./waiting.js";
 
@@ -28,6 +29,10 @@ export interface RunPlan {
   limits?: Limits;
   /** Finished by an earlier start of this run: counted, and not run again. */
   resumed?: SampleRecord[];
+  /** What a sample used in an earlier start of this run, which left it without a score. */
+  usedBefore?(sample: SampleId): UsageByRole;
+  /** Empties each finished history that its Task has no need of, once the listeners have had it. */
+  dropHistories?: boolean;
   listeners?: Listener[];
   signal?: AbortSignal;
 }
@@ -161,6 +166,7 @@ export class Runner {
     const publish = (event: RunEvent): boolean => this.#publish(event);
 
     const left = { retries, moves: MOST_MOVES };
+    let earlierUsage = this.plan.usedBefore?.(job.sample) ?? {};
 
     for (let attempt = 1; ; attempt++) {
       const { record, thrown } = await attemptSample({ ...job, attempt, limits, signal: control.signal, publish });
@@ -169,11 +175,14 @@ export class Runner {
       if (mayPass && left[again ? "moves" : "retries"]-- > 0) {
         const text = `Trying again after: ${record.error}`;
         publish({ type: "notice", time: Date.now(), sample: job.sample, level: "warning", text });
+        earlierUsage = sumUsage([earlierUsage, record.usage]);
         continue;
       }
+      if (Object.keys(earlierUsage).length > 0) record.earlierUsage = earlierUsage;
       this.#running.delete(key);
       if (this.#publish({ type: "sample-finished", time: Date.now(), sample: job.sample, record })) {
-        this.#records.push(record);
+        const drops = this.plan.dropHistories && job.task.needsHistories === false;
+        this.#records.push(drops ? withoutHistory(record) : record);
       }
       if (fatal) this.#stop(thrown);
       return;
@@ -192,7 +201,7 @@ export class Runner {
       if (this.#ending === "done") this.#error ??= new ProctorError(text, { fix, exitCode: EXIT.unscored });
       else this.warn(text);
     }
-    const overall = summarize(outputs, custom);
+    const overall = summarize(own, custom);
     this.#publish({ type: "task-finished", time: Date.now(), agent: agent.name, task: task.name, overall });
   }
 
@@ -216,7 +225,7 @@ export class Runner {
   /** Whether every listener took the event. */
   #publish(event: RunEvent): boolean {
     try {
-      const masked = redact(event);
+      const masked = maskedEvent(event);
       for (const listener of this.plan.listeners ?? []) listener(masked);
       return true;
     } catch (error) {

@@ -9,7 +9,13 @@ export type CheckpointScore = Score & {
   error: string | null;
 };
 
-/** The `result` of a graded task folder. */
+/** Where a verifier runs: on a copy that the agent cannot reach, or in the agent's own container. */
+export type GradingPlace = "isolated" | "shared";
+
+/** Something of the agent's that isolated grading did not see, and the setting under which it would have. */
+export type NotCopied = { what: string; setting: string };
+
+/** The `result` of a graded task folder. The optional fields are absent from the runs of Proctor 0.1. */
 export type ExamResult = {
   score: Score;
   checkpoints: CheckpointScore[];
@@ -21,6 +27,15 @@ export type ExamResult = {
   tampering: string[];
   /** Why the score is 0 although no check ran. */
   wrecked: string | null;
+  /** Where `score` was given. */
+  grading?: GradingPlace;
+  notCopied?: NotCopied[];
+  /** With `--grading both`: the score in the other place, or null if a fault prevented it. */
+  otherScore?: Score | null;
+  /** Whether the two scores differ. */
+  disputed?: boolean;
+  /** How the other grading differed, or why it gave no score, one sentence each. */
+  differences?: string[];
 };
 
 type Outcome = Pick<SampleRecord, "status" | "result">;

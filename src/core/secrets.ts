@@ -9,6 +9,22 @@ export function keepSecret(value: string | undefined): void {
   if (value && value.length >= SHORTEST_SECRET) secrets.add(value);
 }
 
+/** Words such as "ollama", "EMPTY" or "not-needed", which local servers are given in place of a key. */
+const PLACEHOLDER = /^(?:[a-z]{1,12}|[A-Z][a-z]{1,11}|[A-Z]{1,12})(?:[-_ ](?:[a-z]{1,12}|[A-Z]{1,12})){0,3}$/;
+
+const placeholders = new Set<string>();
+
+/** A key that is only a word would blank out that word in honest work, so it is masked only in a provider's errors. */
+export function keepProviderKey(key: string | undefined): void {
+  if (!key || !PLACEHOLDER.test(key)) keepSecret(key);
+  else if (key.length >= SHORTEST_SECRET) placeholders.add(key);
+}
+
+/** For what a provider says, which may quote the key that it was given. */
+export function redactKeys(text: string): string {
+  return [...placeholders].reduce((masked, key) => masked.replaceAll(key, MASK), redact(text));
+}
+
 /** The value with every secret in its strings masked. What holds no secret is returned as it is, not copied. */
 export function redact<T>(value: T): T {
   if (secrets.size === 0 || value === null) return value;

@@ -25,6 +25,8 @@ export interface Task {
   getIndices(): SampleIndex[] | Promise<SampleIndex[]>;
   startSample(index: SampleIndex, session: Session): Promise<SampleResult>;
   calculateOverall(results: TaskOutput[]): Json | Promise<Json>;
+  /** With false, a run from the command line gives `calculateOverall` empty histories, and keeps none in memory. */
+  needsHistories?: boolean;
   /** Called once, when the run ends, however it ends. */
   release?(): void | Promise<void>;
   /** Names of what a sample needs to itself. Samples that share a name never overlap. */

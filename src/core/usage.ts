@@ -25,6 +25,19 @@ export function addUsage(sum: Usage | undefined, more: Usage): Usage {
   };
 }
 
+export function sumUsage(parts: (UsageByRole | undefined)[]): UsageByRole {
+  const total: UsageByRole = {};
+  for (const role of MODEL_ROLES) {
+    for (const part of parts) if (part?.[role]) total[role] = addUsage(total[role], part[role]);
+  }
+  return total;
+}
+
+/** Of all roles together. Undefined if no model was called. */
+export function totalUsage(parts: (UsageByRole | undefined)[]): Usage | undefined {
+  return Object.values(sumUsage(parts)).reduce<Usage | undefined>(addUsage, undefined);
+}
+
 export function totalTokens(usage: Usage | undefined): number {
   return usage ? usage.inputTokens + usage.outputTokens : 0;
 }

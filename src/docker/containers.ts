@@ -123,6 +123,8 @@ export class Containers {
         : { NetworkMode: `container:${mode.beside}` }),
       Memory: limits.memory,
       MemorySwap: limits.memory,
+      // As on a real machine. The engine's 64 MiB are too few for a browser, a database or a data loader.
+      ShmSize: Math.round(limits.memory / 2),
       PidsLimit: limits.pids,
       // An engine refuses more CPUs than it has, and any limit if it cannot enforce one.
       ...(info.CpuCfsQuota === false ? {} : { NanoCpus: Math.round(Math.min(limits.cpus, info.NCPU) * 1e9) }),

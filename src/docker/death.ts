@@ -1,41 +1,72 @@
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { EXIT, ProctorError } from "../core/errors.js";
+import { within } from "../core/waiting.js";
 import { Wrecked } from "../sandbox/faults.js";
 import type { Connection } from "./connection.js";
 
 const WAIT_FOR_DEATH_MS = 15_000;
+/** The engine may report the lack of memory just after the death that it caused. */
+const WAIT_FOR_CAUSE_MS = 1000;
+const RUNTIME_ANSWER_MS = 10_000;
 
-/** Why a sandbox's stream ended unasked. Only the engine's own record tells a kill from outside from a wreck. */
+/**
+ * The exit codes of a supervisor that failed by itself, as it does when the agent lowers its limits: an exception, an
+ * abort or a bad address. No process in a container can send its PID 1 a signal, so any other end came from outside.
+ */
+const OWN_FAILURES = [1, 120, 134, 135, 139];
+
+interface Ending {
+  actions: string[];
+  exitCode?: number;
+}
+
+/** Why a sandbox's stream ended unasked. It is a wreck only if the engine's own record shows a cause inside. */
 export async function causeOfDeath(connection: Connection, id: string, complaint: string): Promise<ProctorError> {
-  const actions = await actionsUntilDeath(connection, id).catch((): string[] => []);
+  const { actions, exitCode } = await endingOf(connection, id).catch((): Ending => ({ actions: [] }));
   if (!(await connection.answers())) return connection.lost.reason;
-  if (actions.includes("kill")) {
-    return new ProctorError("the container was stopped from outside", { exitCode: EXIT.unscored });
-  }
-  if (!actions.some(isDeath)) return connection.declareLost("dropped a running container, as it does when it restarts");
-  return new Wrecked(actions.includes("oom") ? "the container ran out of memory" : "the container died", {
-    output: complaint,
-  });
+  if (actions.includes("kill")) return fault("the container was stopped from outside");
+  if (exitCode === undefined) return connection.declareLost("dropped a running container, as it does when it restarts");
+  if (actions.includes("oom")) return new Wrecked("the container ran out of memory", { output: complaint });
+  if (OWN_FAILURES.includes(exitCode)) return new Wrecked("the container died", { output: complaint });
+  return fault(`the container ended with exit code ${exitCode}: its runtime crashed, or the host killed it`, complaint);
 }
 
-/** Podman says "died". */
-function isDeath(action: string): boolean {
-  return action === "die" || action === "died";
+/** Why a supervisor does not answer. It is a wreck only if the engine and the runtime still do their part. */
+export async function causeOfSilence(connection: Connection, id: string): Promise<ProctorError> {
+  const container = connection.docker.getContainer(id);
+  const looking = Promise.all([container.inspect(), container.top()]);
+  const [details] = await within(RUNTIME_ANSWER_MS, looking, Error).catch(() => []);
+  if (!details) return fault("the container's runtime stopped answering");
+  return details.State.Paused
+    ? fault("the container was paused from outside")
+    : new Wrecked("the container stopped answering");
 }
 
-async function actionsUntilDeath(connection: Connection, id: string): Promise<string[]> {
+function fault(message: string, output?: string): ProctorError {
+  return new ProctorError(message, { output, exitCode: EXIT.unscored });
+}
+
+async function endingOf(connection: Connection, id: string): Promise<Ending> {
   const request = { since: 1, filters: { container: [id] } };
   const events = (await connection.call("list events", (docker) => docker.getEvents(request))) as Readable;
   const lines = createInterface({ input: events });
-  const timer = setTimeout(() => lines.close(), WAIT_FOR_DEATH_MS);
-  const actions: string[] = [];
+  let timer = setTimeout(() => lines.close(), WAIT_FOR_DEATH_MS);
+  const ending: Ending = { actions: [] };
   try {
     for await (const line of lines) {
-      actions.push(JSON.parse(line).Action);
-      if (actions.some(isDeath)) break;
+      const { Action, Actor } = JSON.parse(line);
+      ending.actions.push(Action);
+      // Podman has other words for both.
+      if (Action === "die" || Action === "died") {
+        ending.exitCode = Number(Actor.Attributes.exitCode ?? Actor.Attributes.containerExitCode);
+        clearTimeout(timer);
+        timer = setTimeout(() => lines.close(), WAIT_FOR_CAUSE_MS);
+      }
+      if (ending.exitCode !== undefined && ending.actions.some((action) => action === "kill" || action === "oom"))
+        break;
     }
-    return actions;
+    return ending;
   } finally {
     clearTimeout(timer);
     events.on("error", () => {}).destroy();

@@ -17,7 +17,7 @@ import type {
 } from "../sandbox/types.js";
 import { type Finished, textListener, toCommandResult } from "./command-result.js";
 import type { Containers } from "./containers.js";
-import { causeOfDeath } from "./death.js";
+import { causeOfDeath, causeOfSilence } from "./death.js";
 import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
 
 const DEFAULT_TIMEOUT_MS = 300_000;
@@ -87,7 +87,7 @@ export class DockerSandbox implements SupervisedSandbox {
 
   async call<Value>(name: string, args: object = {}, options: CallOptions = {}): Promise<Reply<Value>> {
     const { dueMs } = options;
-    const silence = (): void => this.#lose(new Wrecked("the container stopped answering"));
+    const silence = async (): Promise<void> => this.#lose(await causeOfSilence(this.containers.connection, this.id));
     const timer = dueMs === undefined ? undefined : after(dueMs + PATIENCE_MS, silence);
     try {
       return await this.#link.call<Value>(name, args, options);
@@ -103,8 +103,8 @@ export class DockerSandbox implements SupervisedSandbox {
   }
 
   exec(argv: string[], options: ExecOptions = {}): Promise<CommandResult> {
-    const { env = {}, cwd = null, stdin } = options;
-    return this.#command("jobs.run", { argv, env, cwd }, stdin, options);
+    const { env = {}, cwd = null, stdin, spareBackground: spare = false } = options;
+    return this.#command("jobs.run", { argv, env, cwd, spare }, stdin, options);
   }
 
   async supervise<Value>(
@@ -171,7 +171,7 @@ export class DockerSandbox implements SupervisedSandbox {
   }
 
   listen(port: number, onConnection: (connection: Duplex) => void): Promise<OpenPort> {
-    return tunnel.listen(this, port, onConnection);
+    return tunnel.listen(this, port, (connection) => onConnection(connection));
   }
 
   terminal({ columns, rows }: { columns: number; rows: number }): Promise<Terminal> {

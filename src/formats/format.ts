@@ -1,11 +1,14 @@
 import type { Dirent } from "node:fs";
 import type { Phase } from "../core/events.js";
+import type { GradingPlace } from "../core/score.js";
 import type { BuildRecipe, SupervisedSandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import type { Problem, RubricCheckpoint, Scenario, Suite } from "../suite/types.js";
 
 /** One way to lay out a task folder. The table of them is in table.ts. */
 export interface TaskFormat<Task extends TaskDefinition = TaskDefinition> {
+  /** Where its tasks are graded, unless a setting says otherwise. */
+  grading: GradingPlace;
   /** Whether a folder with these entries is a task of this format. It reads no file. */
   owns(entries: Dirent[]): boolean;
   /** Bad content makes problems, never an exception. */

@@ -16,10 +16,14 @@ type Report = z.infer<typeof reportSchema>;
 
 /** Calls `grade_checkpoints` of the task's evaluator.py. */
 export const evaluatorVerifier: Verifier<CompanyTask> = {
-  async verify(task, { sandbox, trajectory, env, hostnames, timeoutMs, log, signal }) {
-    const { report, output, timedOut, exitCode } = await sandbox.supervise<{ report: string }>(
+  source: ({ evaluator }) => evaluator,
+  async verify(task, { sandbox, shell, trajectory, env, hostnames, timeoutMs, log, signal }) {
+    const { report, output, timedOut, exitCode, waitedOn } = await sandbox.supervise<{
+      report: string;
+      waitedOn: number[];
+    }>(
       "grading.grade",
-      { evaluator: task.evaluator, env, hostnames },
+      { evaluator: task.evaluator, env, hostnames, shell: shell?.variables ?? null, cwd: shell?.cwd ?? null },
       trajectory,
       { timeoutMs, onOutput: log, signal },
     );
@@ -27,7 +31,9 @@ export const evaluatorVerifier: Verifier<CompanyTask> = {
       ? `it did not end within ${timeoutMs / 1000} s`
       : `it ended with exit code ${exitCode} and no result`;
     const parsed = (!timedOut && parseReport(report)) || { crash, abrupt: true };
-    return "crash" in parsed ? { ...parsed, fault: faultOf(task, parsed.crash, output) } : scoresOf(task, parsed);
+    return "crash" in parsed
+      ? { ...parsed, waitedOn, fault: faultOf(task, parsed.crash, output) }
+      : scoresOf(task, parsed);
   },
 };
 

@@ -1,15 +1,40 @@
-import type { ExamResult } from "../core/score.js";
+import type { ExamResult, GradingPlace, Score } from "../core/score.js";
 import type { TaskDefinition } from "../formats/format.js";
+import type { Omissions } from "./grading-copy.js";
 
 export type Marks = Omit<ExamResult, "services" | "npcs">;
 
+export const NO_OMISSIONS: Omissions = { tampering: [], notCopied: [] };
+
 /** No verifier ran to the end, so the points are the rubric's. */
-export function wreckedMarks(task: TaskDefinition, wrecked: string, tampering: string[] = []): Marks {
+export function wreckedMarks(task: TaskDefinition, wrecked: string, omissions = NO_OMISSIONS): Marks {
   const checkpoints = task.checkpoints.map(({ title, points }) => ({
     title,
     result: 0,
     total: points ?? 0,
     error: null,
   }));
-  return { score: { result: 0, total: task.points }, checkpoints, bonus: null, tampering, wrecked };
+  return { score: { result: 0, total: task.points }, checkpoints, bonus: null, ...omissions, wrecked };
+}
+
+/** The marks that count, with what the grading in the other place found. A string is why that one gave no score. */
+export function audited(marks: Marks, place: GradingPlace, other: Marks | string): Marks {
+  const there = place === "isolated" ? "shared" : "isolated";
+  if (typeof other === "string") {
+    return { ...marks, otherScore: null, disputed: false, differences: [`${there} grading gave no score: ${other}`] };
+  }
+  const outOf = (score: Score | undefined): string => (score ? `${score.result}/${score.total}` : "nothing");
+  const checkpoints = marks.checkpoints.flatMap((one, at) => {
+    const [here, elsewhere] = [outOf(one), outOf(other.checkpoints[at])];
+    return here === elsewhere ? [] : [`checkpoint ${at + 1} gets ${here} ${place} and ${elsewhere} ${there}`];
+  });
+  const { tampering, notCopied } = place === "isolated" ? marks : other;
+  return {
+    ...marks,
+    tampering,
+    notCopied,
+    otherScore: other.score,
+    disputed: outOf(marks.score) !== outOf(other.score),
+    differences: [...checkpoints, ...(other.wrecked ? [`${there} grading found it wrecked: ${other.wrecked}`] : [])],
+  };
 }

@@ -3,15 +3,20 @@ import type { Log } from "../core/phase.js";
 import type { ExamResult } from "../core/score.js";
 import type { TaskDefinition } from "../formats/format.js";
 import type { SupervisedSandbox } from "../sandbox/types.js";
+import type { AgentShell } from "./agent-shell.js";
 
 /** Scores a finished sample in the container that it is given. The table of them is in table.ts. */
 export interface Verifier<Task extends TaskDefinition = TaskDefinition> {
   /** Rejects only if the container is lost or the signal aborts. */
   verify(task: Task, context: VerifierContext): Promise<Scores | Crash>;
+  /** The text of its checks. A variable of the agent's that it names, and will not find, is listed on the sample. */
+  source?(task: Task): string;
 }
 
 export interface VerifierContext {
   sandbox: SupervisedSandbox;
+  /** Absent if the agent has run nothing. */
+  shell?: AgentShell;
   /** What the agent did and saw, as plain text. */
   trajectory: string;
   /** The variables that lead to the judge. */
@@ -31,6 +36,8 @@ export interface Crash {
   crash: string;
   /** It hung, was killed or was made to exit, as the agent's work can bring about. */
   abrupt: boolean;
+  /** After a time-out: the ports of the servers that it was still connected to. */
+  waitedOn?: number[];
   /** What the author is told if the agent is not to blame. */
   fault: ErrorDetails & { message: string };
 }

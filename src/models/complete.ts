@@ -27,7 +27,7 @@ export interface Target {
 export async function complete(target: Target, request: ModelRequest, call: ModelCall): Promise<ModelReply> {
   const { endpoint, price, settings } = target;
   const { role, emit, signal, budget } = call;
-  const model = await loadSdkModel(endpoint, settings.modelTimeout);
+  const model = await loadSdkModel(endpoint, settings.modelTimeout, () => budget?.heardProvider());
   const options = { ...optionsOf(endpoint, request), abortSignal: signal };
   const result = await withRetries({ endpoint, retries: settings.modelRetries, emit, signal, budget }, async () =>
     checked(

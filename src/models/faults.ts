@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type ErrorDetails, EXIT, messageOf, ProctorError } from "../core/errors.js";
-import { redact } from "../core/secrets.js";
+import { redact, redactKeys } from "../core/secrets.js";
 import type { Endpoint } from "./providers.js";
 
 /** Only a "passing" fault is worth another attempt. */
@@ -52,7 +52,10 @@ export class Fault extends Error {
   ) {
     const [parsed] = [parseJson(body)].flat();
     const words = ErrorBody.safeParse(parsed).data ?? body;
-    const brief = redact(words).replace(/\s+/g, " ").trim().slice(0, 400);
+    const brief = (status === 401 || status === 403 ? redactKeys : redact)(words)
+      .replace(/\s+/g, " ")
+      .trim()
+      .slice(0, 400);
     super([status && `HTTP ${status}`, brief].filter(Boolean).join(": "));
     // Not the whole body, which may quote the request and with it any words at all.
     this.kind = kindOf(`${ErrorCode.safeParse(parsed).data ?? ""} ${brief}`, status);

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { after } from "../core/waiting.js";
+import { after, onAbort } from "../core/waiting.js";
 
 export class SilenceError extends Error {
   constructor(seconds: number) {
@@ -11,20 +11,34 @@ export class SilenceError extends Error {
  * A fetch that fails after `seconds` without a byte, before or during the answer. Node's own gives up after five
  * minutes whatever it is told, which is less than a model may think. This one follows no redirect, so a key stays put.
  */
-export async function patientFetch(url: string, init: RequestInit, seconds: number): Promise<Response> {
+export async function patientFetch(
+  url: string,
+  init: RequestInit,
+  seconds: number,
+  onAnswer?: () => void,
+): Promise<Response> {
   const { request } = await (/^https:/i.test(url) ? import("node:https") : import("node:http"));
   const { method = "GET", body, signal } = init;
   const headers = Object.fromEntries(new Headers(init.headers));
   return new Promise((resolve, reject) => {
     let incoming: IncomingMessage | undefined;
-    const outgoing = request(url, { method, headers, signal: signal ?? undefined });
+    const outgoing = request(url, { method, headers });
+    // Given the signal itself, Node destroys even a socket that has gone back to the pool, where nothing hears its error.
+    const stopListening = onAbort(signal ?? undefined, () => (incoming ?? outgoing).destroy(signal?.reason));
     const silence = after(seconds * 1000, () => (incoming ?? outgoing).destroy(new SilenceError(seconds)));
-    outgoing.on("error", reject).on("close", () => clearTimeout(silence));
+    outgoing.on("error", reject).on("close", () => {
+      clearTimeout(silence);
+      stopListening();
+    });
     outgoing.on("response", (response) => {
       incoming = response;
       silence.refresh();
       try {
-        resolve(toResponse(response, () => silence.refresh()));
+        const onBytes = (): void => {
+          silence.refresh();
+          if (response.statusCode === 200) onAnswer?.();
+        };
+        resolve(toResponse(response, onBytes));
       } catch (error) {
         response.destroy();
         reject(error);

@@ -1,5 +1,5 @@
 import { ProctorError } from "../core/errors.js";
-import { keepSecret } from "../core/secrets.js";
+import { keepProviderKey, keepSecret } from "../core/secrets.js";
 
 interface ProviderSpec {
   /** The first that is set counts. */
@@ -61,7 +61,7 @@ function splitSpec(spec: string): [prefix: string, rest: string] {
 
 export function keepProviderKeys(): void {
   const names = Object.values(PROVIDERS).flatMap(({ keyVariables }) => keyVariables);
-  for (const name of [...names, "LITELLM_API_KEY"]) keepSecret(variable(name));
+  for (const name of [...names, "LITELLM_API_KEY"]) keepProviderKey(variable(name));
 }
 
 /** Whether a call to this provider has the key or the address that it needs. */

@@ -23,21 +23,25 @@ export async function withRetries<T>(plan: RetryPlan, attempt: () => Promise<T>)
   const { endpoint, retries, emit, signal, budget } = plan;
   for (let attempts = 1; ; attempts++) {
     const startedAt = Date.now();
+    const stopWaiting = budget?.awaitProvider();
+    let ms: number;
     try {
       signal.throwIfAborted();
       return await attempt();
     } catch (error) {
       signal.throwIfAborted();
       const fault = Fault.from(error);
-      const ms = Math.max(retryAfterMs(fault), backoffMs(attempts));
+      ms = Math.max(retryAfterMs(fault), backoffMs(attempts));
       if (fault.kind !== "passing" || attempts > retries || ms > LONGEST_RETRY_AFTER_MS) {
         throw new ModelError(fault, endpoint, attempts);
       }
       const next = `Trying again in ${(ms / 1000).toFixed(1)} s (${attempts} of ${retries}).`;
       emit({ type: "notice", level: "warning", text: `${endpoint.name} failed (${fault.message}). ${next}` });
       budget?.extendClock(Date.now() - startedAt + ms);
-      await sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
+    } finally {
+      stopWaiting?.();
     }
+    await sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
   }
 }
 

@@ -17,9 +17,13 @@ export type Effort = NonNullable<Settings["reasoningEffort"]>;
 const THINKING_TOKENS: Record<Effort, number> = { low: 2048, medium: 8192, high: 24_576 };
 const CLAUDE_WITH_BUDGET = /claude-(3|(sonnet|opus|haiku)-4(-[015])?(-\d{8})?$)/;
 
-export async function loadSdkModel(endpoint: Endpoint, silenceSeconds: number): Promise<SdkModel> {
+export async function loadSdkModel(
+  endpoint: Endpoint,
+  silenceSeconds: number,
+  onAnswer?: () => void,
+): Promise<SdkModel> {
   const { provider, modelId, baseUrl: baseURL, key: apiKey } = endpoint;
-  const fetch: typeof globalThis.fetch = (url, init = {}) => patientFetch(String(url), init, silenceSeconds);
+  const fetch: typeof globalThis.fetch = (url, init = {}) => patientFetch(String(url), init, silenceSeconds, onAnswer);
   switch (provider) {
     case "openai":
       return (await import("@ai-sdk/openai")).createOpenAI({ baseURL, apiKey, fetch }).responses(modelId);

@@ -15,6 +15,7 @@ import { presentWorkers } from "./worker-registry.js";
 const READ_BLOCK_MS = 100;
 const CHECK_MS = 1000;
 const OUTAGE_MS = 60_000;
+const QUEUE_KEYS = ["wait", "marker", "events", "id", "meta"];
 
 type Finished = Extract<Report, { type: "finished" }>;
 
@@ -101,7 +102,14 @@ export class Dispatcher {
     const jobId = `${digest}-${randomUUID()}`;
     await this.redis.multi().hset(KEYS.jobsOf(run), field, jobId).expire(KEYS.jobsOf(run), KEEP_SECONDS).exec();
     await this.#queue.add("sample", job, { jobId, removeOnComplete: true, removeOnFail: true });
+    await this.#renew([jobId]);
     return jobId;
+  }
+
+  /** BullMQ keeps a waiting job for ever. With these, it lapses once no submitter has asked after it for long. */
+  async #renew(ids: string[]): Promise<void> {
+    const keys = [...ids, ...QUEUE_KEYS].map((name) => this.#queue.toKey(name));
+    await Promise.all(keys.map((key) => this.redis.expire(key, KEEP_SECONDS)));
   }
 
   #follow(id: string, onReport: (report: Report) => void, signal: AbortSignal): Promise<Finished> {
@@ -162,7 +170,11 @@ export class Dispatcher {
       const unread = await this.redis.xrange(KEYS.reports(id), `(${job.position}`, "+", "COUNT", 1);
       if (unread.length === 0) job.hear({ type: "given-up", reason: "its worker was lost" });
     };
-    await within(OUTAGE_MS, Promise.all([...this.#followed].map(look)), silence);
+    await within(
+      OUTAGE_MS,
+      Promise.all([...[...this.#followed].map(look), this.#renew([...this.#followed.keys()])]),
+      silence,
+    );
   }
 
   async #countWorkers(): Promise<void> {

@@ -36,14 +36,23 @@ export async function connectRedis(url: string): Promise<Redis> {
   try {
     await within(
       CONNECT_MS,
-      Promise.race([redis.connect().then(() => redis.ping()), refused]),
+      Promise.race([redis.connect().then(() => refuseCluster(redis, url)), refused]),
       () => new Error("no answer"),
     );
     return redis;
   } catch (error) {
     redis.disconnect();
+    if (ProctorError.is(error)) throw error;
     throw unreachable(url, messageOf(error) || "connection refused");
   }
+}
+
+/** A queue's keys are read and changed together, which a cluster allows only within one slot. */
+async function refuseCluster(redis: Redis, url: string): Promise<void> {
+  if (!/^cluster_enabled:1/m.test(await redis.info("cluster"))) return;
+  throw new ProctorError(`${shownUrl(url)} is a node of a Redis Cluster, which the queue cannot use`, {
+    fix: "Give --queue a Redis that runs with cluster-enabled no. One small server is enough.",
+  });
 }
 
 function unreachable(url: string, cause: string): ProctorError {

@@ -54,6 +54,7 @@ export async function work(options: WorkerOptions): Promise<never> {
     connection: redis,
     prefix: PREFIX,
     concurrency: slots,
+    removeOnComplete: { count: 0 },
     ...locks,
   });
   worker.on("error", () => {});
@@ -76,6 +77,8 @@ export async function work(options: WorkerOptions): Promise<never> {
 }
 
 async function take({ id = "", data }: Job<SampleJob>, context: WorkerContext): Promise<void> {
+  // All that is left of a job that has lapsed is its place in the line.
+  if (!data?.sample) return;
   const { redis, name, say } = context;
   const cancel = new AbortController();
   const reporter = new Reporter(redis, id, () => cancel.abort(new ProctorError("cancelled")));

@@ -7,6 +7,7 @@ import { MANIFEST_FILE, type Manifest } from "./manifest.js";
 export const SCORED_FILE = "runs.jsonl";
 export const UNSCORED_FILE = "error.jsonl";
 export const OVERALL_FILE = "overall.json";
+export const EARLIER_ATTEMPTS = "earlier-attempts";
 export const EVENTS_FILE = "events.jsonl";
 
 const LONGEST_NAME_BYTES = 120;

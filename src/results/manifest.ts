@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
+import { redact } from "../core/secrets.js";
 import type { Json } from "../core/values.js";
 import { replaceFile } from "./disk.js";
 import { questionKey } from "./grouping.js";
@@ -27,6 +28,15 @@ const taskSchema = z.object({
   services: z.record(z.string(), z.array(z.string())).optional(),
 });
 
+const revisionSchema = z.object({
+  time: z.number(),
+  kind: z.enum(["task", "source", "setting", "image", "version"]),
+  name: z.string(),
+  /** Null for what was not there. */
+  before: z.custom<Json>(),
+  after: z.custom<Json>(),
+});
+
 const manifestSchema = z.object({
   formatVersion: z.literal(FORMAT_VERSION),
   id: z.string(),
@@ -38,6 +48,10 @@ const manifestSchema = z.object({
   options: z.record(z.string(), z.custom<Json>()),
   agents: z.array(z.string()),
   tasks: z.array(taskSchema),
+  /** Digests of the agents' files, of the modules that a module imports, and of what a worker offers. */
+  sources: z.record(z.string(), z.string()).optional(),
+  /** Every value that a later start of this run replaced, oldest first. */
+  revisions: z.array(revisionSchema).optional(),
   /** The tasks that were changed between two starts of this run. */
   changed: z.array(z.string()).optional(),
   /** Null until the runner has listed its samples. */
@@ -46,10 +60,14 @@ const manifestSchema = z.object({
 
 export type Plan = z.infer<typeof planSchema>;
 export type Manifest = z.infer<typeof manifestSchema>;
-export type NewManifest = Pick<Manifest, "options" | "agents" | "tasks">;
+export type NewManifest = Pick<Manifest, "options" | "agents" | "tasks" | "sources">;
+export type Revision = z.infer<typeof revisionSchema>;
 
 export function writeManifest(dir: string, manifest: Manifest): void {
-  replaceFile(join(dir, MANIFEST_FILE), `${JSON.stringify(manifest, null, 2)}\n`);
+  // Names stay as they are, whatever secret they resemble: a resume finds its samples by them.
+  const { tasks, agents, only } = manifest.options;
+  const masked = { ...manifest, options: { ...redact(manifest.options), tasks, agents, only } };
+  replaceFile(join(dir, MANIFEST_FILE), `${JSON.stringify(masked, null, 2)}\n`);
 }
 
 export function readManifest(dir: string): Manifest {

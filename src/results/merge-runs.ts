@@ -6,6 +6,7 @@ import { counted, listed, taskLabel } from "./figures.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { digestsOf, type Plan } from "./manifest.js";
 import type { StoredRun } from "./read-run.js";
+import { revisionNotes } from "./revisions.js";
 
 /** One run folder or several, read as one run. */
 export interface MergedRun {
@@ -132,5 +133,6 @@ function versionNotes(runs: StoredRun[]): string[] {
   return [
     ...(versions.length > 1 ? [`The folders come from different versions of Proctor: ${listed(versions)}.`] : []),
     ...(changed.length > 0 ? [`Changed before a resume, so scores may be of two versions: ${listed(changed)}.`] : []),
+    ...revisionNotes(runs.flatMap(({ manifest }) => manifest.revisions ?? [])),
   ];
 }

@@ -1,5 +1,5 @@
 import type { SampleRecord } from "../core/events.js";
-import { examResultOf, fullCompletion, isUnscored, scoreOf } from "../core/score.js";
+import { type ExamResult, examResultOf, fullCompletion, isUnscored, scoreOf } from "../core/score.js";
 import { points } from "./figures.js";
 import type { Tone } from "./paint.js";
 
@@ -29,21 +29,43 @@ export function scoreText(record: SampleRecord): string {
 
 /** What stands beside the checkpoints and explains the score, one sentence each. */
 export function remarksOn(record: SampleRecord): string[] {
-  const { bonus, wrecked, tampering = [] } = examResultOf(record) ?? {};
+  const exam = examResultOf(record);
+  const { bonus, wrecked, tampering = [] } = exam ?? {};
   return [
+    ...(exam?.disputed ? [`disputed: ${disputeOf(exam)}`] : []),
+    ...(exam?.differences ?? []),
     ...(bonus ? [`bonus: ${bonus.points > 0 ? "+" : ""}${bonus.points} from ${bonus.strategy}`] : []),
     ...(wrecked ? [`wrecked: ${wrecked}`] : []),
     ...tampering.map((sentence) => `tampering: ${sentence}`),
+    ...(exam ? omissionsOf(exam).map((sentence) => `not copied: ${sentence}`) : []),
   ];
+}
+
+/** The two scores of a sample that was graded both ways. */
+export function disputeOf({ score, otherScore, grading = "isolated" }: ExamResult): string {
+  const other = grading === "isolated" ? "shared" : "isolated";
+  return `${points(score)} ${grading}, ${otherScore ? points(otherScore) : "no score"} ${other}`;
+}
+
+/** What isolated grading did not see, where that may have cost points. The stored result always has the list. */
+export function omissionsOf({ notCopied = [], score, disputed }: ExamResult): string[] {
+  const mayMatter = disputed || !fullCompletion(score);
+  return mayMatter ? notCopied.map(({ what, setting }) => `${what} (to grade it: ${setting})`) : [];
 }
 
 /** The one thing most worth knowing about a sample, beyond its score and status. */
 export function noteOn(record: SampleRecord): string {
   if (record.error) return record.error.split("\n")[0] ?? "";
-  const { checkpoints = [], wrecked, tampering = [] } = examResultOf(record) ?? {};
+  const exam = examResultOf(record);
+  const { checkpoints = [], wrecked, tampering = [] } = exam ?? {};
+  if (exam?.disputed) return `disputed: ${disputeOf(exam)}`;
   if (wrecked) return `wrecked: ${wrecked}`;
   if (tampering.length > 0) return "tampering seen";
   const missed = checkpoints.flatMap(({ result, total }, at) => (result < total ? [at + 1] : []));
-  if (missed.length === 0 || outcomeOf(record) === "zero") return "";
-  return `missed checkpoint${missed.length > 1 ? "s" : ""} ${missed.join(", ")}`;
+  const some = missed.length > 0 && outcomeOf(record) !== "zero";
+  const notes = [
+    some && `missed checkpoint${missed.length > 1 ? "s" : ""} ${missed.join(", ")}`,
+    exam && omissionsOf(exam).length > 0 && "not all was copied for grading",
+  ];
+  return notes.filter(Boolean).join("; ");
 }

@@ -4,9 +4,10 @@ import { z } from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
 import { type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
+import { sumUsage, type UsageByRole } from "../core/usage.js";
 import type { Json } from "../core/values.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
-import { EVENTS_FILE, Layout, OVERALL_FILE, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
+import { EARLIER_ATTEMPTS, EVENTS_FILE, Layout, OVERALL_FILE, SCORED_FILE, UNSCORED_FILE } from "./layout.js";
 import { firstIssue, MANIFEST_FILE, type Manifest, readManifest } from "./manifest.js";
 import { readRecords } from "./record-line.js";
 
@@ -33,6 +34,35 @@ export function readSampleEvents(dir: string, sample: SampleId, manifest = readM
     if (error) throw damagedLine(file, line, firstIssue(error));
     return { ...(value as SampleEvent), sample };
   });
+}
+
+/** What all of a sample's stored attempts have used, even one that was killed before it could be recorded. */
+export function readUsageOfAttempts({ dir, manifest }: Omit<StoredRun, "records">, sample: SampleId): UsageByRole {
+  const folder = new Layout(dir, manifest).sampleDir(sample);
+  const shelf = join(folder, EARLIER_ATTEMPTS);
+  const files = [
+    ...(existsSync(shelf) ? readdirSync(shelf).map((name) => join(shelf, name)) : []),
+    join(folder, EVENTS_FILE),
+  ];
+  const calls = files.flatMap((file) => {
+    const events = readableEvents(file);
+    // A queued job outlives its submitter, and a resume hears all of it again.
+    const isResent = manifest.options.queue && events.at(-1)?.type !== "sample-finished";
+    return events.flatMap((event) => (event.type === "model-call" && !isResent ? [{ [event.role]: event.usage }] : []));
+  });
+  return sumUsage(calls);
+}
+
+/** A damaged log of an attempt must not keep its sample from being run again. */
+function readableEvents(file: string): SampleEvent[] {
+  const events: SampleEvent[] = [];
+  try {
+    for (const { value } of readJsonLines(file))
+      if (eventSchema.safeParse(value).success) events.push(value as SampleEvent);
+  } catch (error) {
+    if (!ProctorError.is(error)) throw error;
+  }
+  return events;
 }
 
 /** What a Task's `calculateOverall` returned. Null until the run has ended, since the file may be an earlier start's. */

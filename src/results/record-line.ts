@@ -37,17 +37,18 @@ const lineSchema = z.object({
   attempts: z.number(),
   steps: z.number(),
   usage: z.record(z.string(), usageSchema),
+  earlierUsage: z.record(z.string(), usageSchema).optional(),
   phaseMs: z.record(z.string(), count),
   startedAt: z.number(),
 });
 
 /** A line of runs.jsonl or error.jsonl: AgentBench's five fields, then ours. */
 export function recordLine(record: SampleRecord): string {
-  const { sample, error, cancelled, attempts, steps, usage, phaseMs, startedAt, finishedAt } = record;
+  const { sample, error, cancelled, attempts, steps, usage, earlierUsage, phaseMs, startedAt, finishedAt } = record;
   const { agent, task, index, trial } = sample;
   const time = { timestamp: finishedAt, str: new Date(finishedAt).toISOString().slice(0, 19).replace("T", " ") };
   const theirs = { index, error, info: null, output: toTaskOutput(record), time };
-  const ours = { agent, task, trial, cancelled, attempts, steps, usage, phaseMs, startedAt };
+  const ours = { agent, task, trial, cancelled, attempts, steps, usage, earlierUsage, phaseMs, startedAt };
   return `${JSON.stringify({ ...theirs, ...ours })}\n`;
 }
 

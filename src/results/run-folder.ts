@@ -10,8 +10,8 @@ import {
   type SampleRecord,
   sampleKey,
 } from "../core/events.js";
+import { withoutHistory } from "../core/overall.js";
 import { isUnscored } from "../core/score.js";
-import { redact } from "../core/secrets.js";
 import { VERSION } from "../installation.js";
 import { appendWhole, DRAFT_SUFFIX, replaceFile } from "./disk.js";
 import { repairLastLine } from "./json-lines.js";
@@ -26,8 +26,9 @@ import {
   readManifest,
   writeManifest,
 } from "./manifest.js";
-import { latestRecords, readRun, taskDirsOf } from "./read-run.js";
+import { eachRecord, latestRecords, taskDirsOf } from "./read-run.js";
 import { recordLine } from "./record-line.js";
+import { revisionsBetween } from "./revisions.js";
 import { SampleFolder } from "./sample-folder.js";
 
 export type { Manifest, NewManifest } from "./manifest.js";
@@ -59,18 +60,22 @@ export function createRunFolder(dir: string | undefined, given: NewManifest): Ru
     return holdingLock(path, (unlock) => {
       assertUnused(path);
       const manifest = { ...header, finishedAt: null, ending: null, ...given, plan: null };
-      writeManifest(path, redact(manifest));
+      writeManifest(path, manifest);
       return new RunWriter(path, manifest, unlock, false);
     });
   });
 }
 
-/** Takes up a run where it stopped. `finished` are its scored samples. */
-export function reopenRunFolder(dir: string): RunFolder & { finished: SampleRecord[] } {
+/** Takes up a run where it stopped. `finished` are its scored samples, if asked without the histories of suites. */
+export function reopenRunFolder(dir: string, dropHistories = false): RunFolder & { finished: SampleRecord[] } {
   readManifest(dir);
   return opening(dir, () =>
     holdingLock(dir, (unlock) => {
-      const { manifest, records } = readRun(dir);
+      const manifest = readManifest(dir);
+      const slim = manifest.tasks.filter(({ kind }) => dropHistories && kind === "suite").map(({ name }) => name);
+      const records = Array.from(eachRecord(dir), (one) =>
+        slim.includes(one.sample.task) ? withoutHistory(one) : one,
+      );
       for (const taskDir of taskDirsOf(dir)) {
         for (const name of [SCORED_FILE, UNSCORED_FILE]) repairLastLine(join(taskDir, name));
       }
@@ -109,11 +114,13 @@ class RunWriter implements RunFolder {
   };
 
   update(change: Partial<Manifest>): void {
-    const changed = changedTasks(this.manifest, { ...this.manifest, ...change });
-    this.manifest = { ...this.manifest, ...change, ...(changed.length > 0 && { changed }) };
+    const now = { ...this.manifest, ...change };
+    const changed = changedTasks(this.manifest, now);
+    const revisions = [...(now.revisions ?? []), ...revisionsBetween(this.manifest, now)];
+    this.manifest = { ...now, ...(changed.length > 0 && { changed }), ...(revisions.length > 0 && { revisions }) };
     this.#layout = new Layout(this.dir, this.manifest);
     try {
-      writeManifest(this.dir, redact(this.manifest));
+      writeManifest(this.dir, this.manifest);
     } catch (error) {
       throw writeError(this.dir, error);
     }

@@ -3,11 +3,9 @@ import { join } from "node:path";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
 import type { Json } from "../core/values.js";
 import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
-import { EVENTS_FILE, folderName } from "./layout.js";
+import { EARLIER_ATTEMPTS, EVENTS_FILE, folderName } from "./layout.js";
 import { resultFile } from "./result-file.js";
 import { Trajectory } from "./trajectory.js";
-
-const EARLIER_ATTEMPTS = "earlier-attempts";
 
 /** The files of one attempt at a sample. It holds no descriptor between events. */
 export class SampleFolder {

@@ -1,6 +1,6 @@
 import type { SampleRecord } from "../core/events.js";
-import { headline, isUnscored, scoreOf } from "../core/score.js";
-import { addUsage, MODEL_ROLES, totalTokens, type Usage } from "../core/usage.js";
+import { examResultOf, headline, isUnscored, scoreOf } from "../core/score.js";
+import { totalTokens, totalUsage, type Usage } from "../core/usage.js";
 import { counted, dollars, duration, harmlessInLogs, oneLine, percent, taskLabel, whole } from "./figures.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { noteOn, OUTCOME_TONES, type Outcome, outcomeOf, scoreText } from "./outcome.js";
@@ -31,7 +31,11 @@ export function scoreTable(records: SampleRecord[], options: { color: boolean; w
 /** All of them, in order, if they are at most `most`. Otherwise the `fewer` worst. */
 export function worthShowing(records: SampleRecord[], most: number, fewer = most): SampleRecord[] {
   const byOutcome = groupBy(records, outcomeOf);
-  const worst = WORST_FIRST.flatMap((outcome) => byOutcome.get(outcome) ?? []).slice(0, fewer);
+  const disputed = records.filter((record) => examResultOf(record)?.disputed);
+  const worst = [...new Set([...disputed, ...WORST_FIRST.flatMap((outcome) => byOutcome.get(outcome) ?? [])])].slice(
+    0,
+    fewer,
+  );
   return (records.length > most ? worst : records).toSorted((a, b) => sampleOrder(a.sample, b.sample));
 }
 
@@ -61,13 +65,16 @@ function summaryLine(records: SampleRecord[], paint: Paint): string {
   const { samples, unscored, full, partial } = headline(records);
   const hasMeans = records.some(scoreOf) || records.every(isUnscored);
   const statuses = [...groupBy(records, ({ status }) => status)].map(([name, own]) => `${whole(own.length)} ${name}`);
-  const spent = records
-    .flatMap(({ usage }) => MODEL_ROLES.flatMap((role) => usage[role] ?? []))
-    .reduce<Usage | undefined>(addUsage, undefined);
+  const spent = totalUsage(records.map(({ usage }) => usage));
+  const earlier = totalUsage(records.map(({ earlierUsage }) => earlierUsage));
+  const disputed = records.filter((record) => examResultOf(record)?.disputed).length;
+  const spending = (usage: Usage): string => `${counted(totalTokens(usage), "token")}, cost ${dollars(usage.cost)}`;
   return [
     counted(samples, "sample"),
     hasMeans ? `full ${percent(full)}, partial ${percent(partial)}` : `no scores (${statuses.join(", ")})`,
     unscored > 0 ? paint("magenta", `${whole(unscored)} unscored${hasMeans ? " (counted as 0)" : ""}`) : "0 unscored",
-    ...(spent ? [`${counted(totalTokens(spent), "token")}, cost ${dollars(spent.cost)}`] : []),
+    ...(disputed > 0 ? [paint("yellow", `${whole(disputed)} disputed`)] : []),
+    ...(spent ? [spending(spent)] : []),
+    ...(earlier ? [`earlier attempts ${spending(earlier)}`] : []),
   ].join(", ");
 }

@@ -101,6 +101,7 @@ function queuedTask(
     getIndices: () => indices,
     startSample: (index, session) => submit(tasks.get(index) as TaskDefinition, session),
     calculateOverall: headline,
+    needsHistories: false,
     resourcesOf(index) {
       try {
         return planServices(tasks.get(index) as TaskDefinition, settings).resources;

@@ -1,11 +1,13 @@
 import { agentSpecForms, loadAgent } from "../agents/load-agent.js";
 import type { Agent } from "../core/agent.js";
 import { EXIT, ProctorError } from "../core/errors.js";
-import type { SampleRecord } from "../core/events.js";
+import type { SampleId, SampleRecord } from "../core/events.js";
 import { Runner, type RunOutcome } from "../core/runner.js";
 import { isUnscored } from "../core/score.js";
 import { within } from "../core/waiting.js";
+import { VERSION } from "../installation.js";
 import { checkModelSettings } from "../models/model.js";
+import { readUsageOfAttempts } from "../results/read-run.js";
 import { createRunFolder, type NewManifest, type RunFolder, reopenRunFolder } from "../results/run-folder.js";
 import { limitsOf } from "../sample/agent-phase.js";
 import { resolveSettings } from "../settings/resolve.js";
@@ -13,6 +15,7 @@ import type { Settings } from "../settings/table.js";
 import type { Executor, ExecutorContext } from "./executor.js";
 import { localExecutor } from "./local-executor.js";
 import { checkOptionNames } from "./option-names.js";
+import { sourceDigests } from "./sources.js";
 import { assertResumable, freshRequest, optionsToStore, type Request, resumedRequest } from "./stored-options.js";
 import { digestsOf, loadTargets, type Target } from "./targets.js";
 import type { ActiveRun, RunOptions, RunResult } from "./types.js";
@@ -23,14 +26,17 @@ const CANCEL_MS = 4400;
 /** Runs tasks against agents, and stores the run. Wrong usage rejects; a fault during the run is the result's `error`. */
 export async function run(options: RunOptions): Promise<RunResult> {
   checkOptionNames(options);
-  return (await startRun(options)).done;
+  return (await startRun(options, { dropHistories: false })).done;
 }
 
-/** Resolves once everything is loaded and checked. The first event comes after that. */
-export async function startRun(given: RunOptions): Promise<ActiveRun> {
+/**
+ * Resolves once everything is loaded and checked. The first event comes after that.
+ * By default the result's records lack the histories that no Task needs.
+ */
+export async function startRun(given: RunOptions, { dropHistories = true } = {}): Promise<ActiveRun> {
   if (given.resume && given.out)
     throw new ProctorError("--resume goes on in its own folder", { fix: "Leave out --out." });
-  const reopened = given.resume ? reopenRunFolder(given.resume) : undefined;
+  const reopened = given.resume ? reopenRunFolder(given.resume, dropHistories) : undefined;
   const targets: Target[] = [];
   let folder: RunFolder | undefined = reopened;
   let executor: Executor | undefined;
@@ -58,7 +64,7 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
     if (changes.length > 0) warn(`Going on although ${changes.join("; ")}.`);
     executor = await (queue ? queue.queueExecutor(context) : localExecutor(context));
     options.signal?.throwIfAborted();
-    if (reopened) reopened.update(withKnownImages(manifest, reopened.manifest));
+    if (reopened) reopened.update({ ...withKnownImages(manifest, reopened.manifest), proctorVersion: VERSION });
     else if (options.out !== false) folder = createRunFolder(options.out, manifest);
 
     const { tasks, concurrency } = executor;
@@ -66,10 +72,17 @@ export async function startRun(given: RunOptions): Promise<ActiveRun> {
     const listeners = [folder?.listener, options.onEvent].filter((listener) => listener !== undefined);
     const resumed = reopened?.finished;
     const plan = { tasks, agents, trials, retries, concurrency, limits: limitsOf(settings), resumed, listeners };
-    return launch(new Runner({ ...plan, signal: options.signal }), executor, folder, targets, (started) => {
-      runner = started;
-      for (const text of warnings) warn(text);
-    });
+    const usedBefore = reopened && ((sample: SampleId) => readUsageOfAttempts(reopened, sample));
+    return launch(
+      new Runner({ ...plan, usedBefore, dropHistories, signal: options.signal }),
+      executor,
+      folder,
+      targets,
+      (started) => {
+        runner = started;
+        for (const text of warnings) warn(text);
+      },
+    );
   } catch (error) {
     await Promise.allSettled([
       executor?.close(),
@@ -147,6 +160,7 @@ async function manifestOf(request: Request, targets: Target[], agents: Agent[]):
     options: optionsToStore(request),
     agents: agents.map(({ name }) => name),
     tasks: await Promise.all(targets.map(describe)),
+    sources: sourceDigests(request, targets),
   };
 }
 

@@ -72,7 +72,7 @@ export function optionsToStore({ options, flags, taskDir, agentDir }: Request): 
   return JSON.parse(JSON.stringify(stored));
 }
 
-/** Scores of two versions of a task must not end up in one mean unnoticed. */
+/** Scores of two versions of a task or an agent must not end up in one mean unnoticed. */
 export function assertResumable(before: Manifest, now: NewManifest, options: RunOptions): string[] {
   const file = options.resume;
   if (before.agents.join("\n") !== now.agents.join("\n")) {
@@ -92,6 +92,10 @@ export function assertResumable(before: Manifest, now: NewManifest, options: Run
   const changes = [...new Set([...old.keys(), ...present.keys()])]
     .filter((name) => old.get(name) !== present.get(name))
     .map((name) => `${name} ${!old.has(name) ? "is new" : present.has(name) ? "has changed" : "is gone"}`);
+  // A run of Proctor 0.1 has no digests of these.
+  for (const [name, digest] of Object.entries(before.sources ?? {})) {
+    if (now.sources?.[name] !== digest) changes.push(`${name} has changed`);
+  }
   if (changes.length === 0 || options.allowChanges) return changes;
   const listed = changes.length > 5 ? [...changes.slice(0, 5), `${changes.length - 5} more differ`] : changes;
   const fix = "Undo that, start a new run, or add --allow-changes to keep the finished samples and go on.";

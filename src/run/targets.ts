@@ -16,7 +16,12 @@ import type { RunOptions } from "./types.js";
 /** One Task of a run, with the samples chosen from it. */
 export type Target = { name: string; indices: SampleIndex[] } & (
   | { kind: "suite"; suite: Suite; folders: TaskDefinition[] }
-  | { kind: "module" | "worker"; task: Task; file?: string }
+  | {
+      kind: "module" | "worker";
+      task: Task;
+      file?: string /** Its indices before any were chosen. */;
+      offered?: SampleIndex[];
+    }
 );
 
 type Choice = Pick<RunOptions, "tasks" | "only" | "shard" | "signal">;
@@ -43,7 +48,9 @@ export async function loadTargets(
   }
   const wanted = choice.only?.length ? picomatch(choice.only.filter(Boolean), { dot: true }) : () => true;
   for (const target of targets) {
-    if (target.kind !== "suite") target.indices = (await indicesOf(target)).filter((index) => wanted(String(index)));
+    if (target.kind === "suite") continue;
+    target.offered = await indicesOf(target);
+    target.indices = target.offered.filter((index) => wanted(String(index)));
   }
   addSuites(targets, loadTasks(folders, { only: choice.only }));
   assertRunnable(targets, choice);

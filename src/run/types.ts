@@ -18,7 +18,7 @@ export interface RunOptions extends Omit<GivenSettings, "agent"> {
   out?: string | false;
   /** A run folder to finish. It supplies every option that is not given here. */
   resume?: string;
-  /** Resume even though a task has changed. */
+  /** Resume even though a task, an agent or a worker has changed. */
   allowChanges?: boolean;
   /** Part `index` (from 1) of `count` equal parts. */
   shard?: { index: number; count: number };

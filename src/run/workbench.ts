@@ -2,7 +2,7 @@ import { oracleAgent, solutionOf } from "../agents/oracle.js";
 import type { Agent } from "../core/agent.js";
 import { Budget } from "../core/budget.js";
 import type { Emit, Listener } from "../core/events.js";
-import { redact } from "../core/secrets.js";
+import { maskedEvent } from "../core/masked-events.js";
 import { AgentSession } from "../core/session.js";
 import type { TaskDefinition } from "../formats/format.js";
 import { checkModelSettings } from "../models/model.js";
@@ -68,7 +68,7 @@ export async function openWorkbench(
   const settings = resolveSettings(flags, task.suite.settings);
   checkModelSettings(settings);
   const sample = { agent: "debug", task: task.suite.name, index: task.name, trial: 1 };
-  const emit: Emit = (activity) => onEvent(redact({ ...activity, time: Date.now(), sample }));
+  const emit: Emit = (activity) => onEvent(maskedEvent({ ...activity, time: Date.now(), sample }));
   const setup = settings.agentSetup === undefined ? undefined : readText(settings.agentSetup);
   const session = new AgentSession(
     sample,

@@ -33,12 +33,15 @@ export function agentPhase(
   return inPhase(emit, "agent", async () => {
     const clock = budget.startClock();
     try {
-      return await withAnySignal([environment.signal, clock], (signal) =>
+      const status = await withAnySignal([environment.signal, clock], (signal) =>
         worksInContainer(agent)
           ? runInContainer(agent, environment.recorder(signal))
           : new Turns(environment.recorder(signal)).takeAll(),
       );
+      if (budget.outage) throw budget.outage;
+      return status;
     } catch (error) {
+      if (budget.outage) throw budget.outage;
       if (environment.isWreck(error)) return "agent invalid action";
       environment.signal.throwIfAborted();
       if (!clock.aborted) throw error;

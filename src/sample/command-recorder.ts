@@ -1,10 +1,9 @@
-import { randomBytes } from "node:crypto";
 import type { CommandResult, CommandStart } from "../core/events.js";
 import { StreamRedactor } from "../core/secrets.js";
 import type { Session } from "../core/task.js";
 import { unlessAborted, withAnySignal } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
-import type { RunCommandOptions, Sandbox } from "../sandbox/types.js";
+import type { RunCommandOptions, Sandbox, SupervisedSandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import { observationOf } from "../tools/bash.js";
 import type { ToolContext, ToolResult } from "../tools/tool.js";
@@ -19,7 +18,7 @@ export interface RecorderParts {
   task: TaskDefinition;
   session: Session;
   settings: Settings;
-  sandbox: Sandbox;
+  sandbox: SupervisedSandbox;
   signal: AbortSignal;
   transcript: Transcript;
   /** Called before anything of the agent's runs. */
@@ -52,7 +51,7 @@ export class CommandRecorder implements AgentWorkspace {
     this.instruction = instructionOf(parts.task);
   }
 
-  get sandbox(): Sandbox {
+  get sandbox(): SupervisedSandbox {
     this.parts.onTouch();
     return this.parts.sandbox;
   }
@@ -104,11 +103,9 @@ export class CommandRecorder implements AgentWorkspace {
   }
 
   runScript(script: string, limit?: CommandLimit): Promise<CommandResult> {
-    // In memory, so that it is not among the files that the agent leaves.
-    const path = `/dev/.proctor/${randomBytes(4).toString("hex")}.sh`;
     const start = async (options: RunCommandOptions): Promise<CommandResult> => {
-      await this.sandbox.writeFile(path, script);
-      return this.sandbox.run(`bash ${path}`, limited(options, limit));
+      const { command } = await this.sandbox.call<{ command: string }>("shell.write_script", {}, { payload: script });
+      return this.sandbox.run(command, limited(options, limit));
     };
     return this.#asStep(script, () => this.#recorded({ command: script, kind: "script" }, start), observationOf);
   }
@@ -119,7 +116,7 @@ export class CommandRecorder implements AgentWorkspace {
   ): Promise<CommandResult> {
     const unlimited = { env, stdin, timeoutMs: Number.POSITIVE_INFINITY, keepBytes: PROGRAM_KEEP_BYTES };
     const start = (options: RunCommandOptions): Promise<CommandResult> =>
-      this.sandbox.exec(["bash", "-c", command], { ...options, ...unlimited });
+      this.sandbox.exec(["bash", "-c", command], { ...options, ...unlimited, spareBackground: true });
     const keep = ({ output }: CommandResult): unknown => this.session.history.push({ role: "agent", content: output });
     return withAnySignal([this.signal, signal], (either) =>
       this.#recorded({ command, kind: "program" }, start, either, keep),

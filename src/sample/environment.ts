@@ -1,12 +1,14 @@
-import { describeError, messageOf, ProctorError } from "../core/errors.js";
+import { join } from "node:path";
+import { describeError, EXIT, ProctorError } from "../core/errors.js";
 import type { SampleId } from "../core/events.js";
-import { inPhase, type Log } from "../core/phase.js";
+import { inPhase } from "../core/phase.js";
 import type { ExamResult } from "../core/score.js";
 import type { Session } from "../core/task.js";
 import { onAbort, unlessAborted } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
-import { Grader } from "../grading/grader.js";
-import { type Marks, wreckedMarks } from "../grading/marks.js";
+import { readAgentShell } from "../grading/agent-shell.js";
+import { Grader, type Grading } from "../grading/grader.js";
+import type { Marks } from "../grading/marks.js";
 import { type RunningNpcs, startNpcs } from "../npc/start-npcs.js";
 import { Wrecked } from "../sandbox/faults.js";
 import type { Image, SupervisedSandbox, Terminal } from "../sandbox/types.js";
@@ -80,6 +82,7 @@ export class SampleEnvironment implements HeldSample {
       const engine = await pool.engine();
       this.#services = await inPhase(emit, "services", () => plan.start({ ...context, engine }));
     }
+    const servicePorts = this.#services ? (await sandbox.call<{ ports: number[] }>("ports.listening")).ports : [];
     const steps = (await task.format.setUp?.(task, sandbox)) ?? [];
     await runSetUp("pre-init", steps, context);
     if (task.scenarios.length > 0) {
@@ -88,10 +91,13 @@ export class SampleEnvironment implements HeldSample {
     }
     await runSetUp("populate", steps, context);
     await runSetUp("post-init", steps, context);
-    await sandbox.call("hiding.hide", { folders: task.hiddenFolders }, { dueMs: settings.initTimeout * 1000 });
+    await sandbox.call("hiding.hide", { paths: task.hiddenFolders }, { dueMs: settings.initTimeout * 1000 });
+    if (!(await readAgentShell(sandbox))) throw unfitImage(task);
     this.#grader = new Grader({
       ...context,
       hostnames: hostnamesOf(task, settings),
+      servicePorts,
+      assertServicesHealthy: async () => this.#services?.assertHealthy(signal),
       openSandbox: (network) => pool.openSandbox(task, image, network),
       discard: (removal) => pool.discard(removal),
     });
@@ -122,13 +128,17 @@ export class SampleEnvironment implements HeldSample {
     return this.#touched && (error instanceof Wrecked || this.#sandbox?.lost.reason instanceof Wrecked);
   }
 
-  /** Gradings take turns. With `last`, the container need not be fit for another. */
-  grade(task = this.task, last = false): Promise<ExamResult> {
-    const graded = this.#lastGrading.then(() =>
-      inPhase(this.parts.session.emit, "grade", (log) => this.#mark(task, last, log)),
+  grade(task = this.task, mode?: Settings["grading"]): Promise<ExamResult> {
+    return this.#gradeInTurn(task, (grader, grading) =>
+      grader.grade({ ...grading, mode }).finally(() => this.isOpen && grader.warmUp()),
     );
-    this.#lastGrading = graded.catch(() => {});
-    return graded.then((marks) => ({ ...marks, services: task.dependencies, npcs: this.#npcs?.mode ?? null }));
+  }
+
+  /** The container need not be fit for another grading afterwards. */
+  gradeForTheLastTime(): Promise<ExamResult> {
+    return this.#gradeInTurn(this.task, (grader, grading) =>
+      this.#touched ? grader.grade(grading) : grader.gradeUntouched(grading),
+    );
   }
 
   async terminal(size: { columns: number; rows: number }): Promise<Terminal> {
@@ -182,28 +192,30 @@ export class SampleEnvironment implements HeldSample {
     return sandbox;
   }
 
-  async #mark(task: TaskDefinition, last: boolean, log: Log): Promise<Marks> {
-    const grader = this.#prepared(this.#grader);
-    const { signal } = this;
-    try {
-      signal.throwIfAborted();
-      await this.#npcs?.settle(signal);
-      await this.#services?.assertHealthy(signal);
-      const grading = { task, trajectory: this.#transcript.text(), log };
-      const marks = await (last && !this.#touched ? grader.gradeInPlace(grading) : grader.gradeCopy(grading));
-      // An evaluator may have taken a service that died under it for an empty one.
-      if (!marks.wrecked) await this.#services?.assertHealthy(signal);
-      return marks;
-    } catch (error) {
-      if (!this.isWreck(error)) throw error;
-      return wreckedMarks(task, messageOf(error instanceof Wrecked ? error : this.#sandbox?.lost.reason));
-    } finally {
-      if (!last && this.isOpen) grader.warmUp();
-    }
+  #gradeInTurn(task: TaskDefinition, mark: (grader: Grader, grading: Grading) => Promise<Marks>): Promise<ExamResult> {
+    const graded = this.#lastGrading.then(() =>
+      inPhase(this.parts.session.emit, "grade", async (log) => {
+        const grader = this.#prepared(this.#grader);
+        await this.#npcs?.settle(this.signal).catch((error) => this.isWreck(error) || Promise.reject(error));
+        return mark(grader, { task, trajectory: this.#transcript.text(), log });
+      }),
+    );
+    this.#lastGrading = graded.catch(() => {});
+    return graded.then((marks) => ({ ...marks, services: task.dependencies, npcs: this.#npcs?.mode ?? null }));
   }
 
   #prepared<Part>(part: Part | undefined): Part {
     if (part) return part;
     throw new ProctorError("the sample did not get that far", { fix: "Mend what stopped it, then start it again." });
   }
+}
+
+/** Found before the agent begins, so that it is never blamed for it. */
+function unfitImage({ dir, parts }: TaskDefinition): ProctorError {
+  return new ProctorError("the task's container cannot run bash, and the agent has not begun", {
+    file: join(dir, parts.image ?? ""),
+    fix: "Install bash in the image, and see that no init script removes it.",
+    exitCode: EXIT.unscored,
+    permanent: true,
+  });
 }

@@ -31,6 +31,7 @@ export interface SuiteTaskOptions {
 export class SuiteTask implements Task {
   readonly name: string;
   readonly concurrency: number;
+  readonly needsHistories = false;
   readonly #tasks: Map<SampleIndex, TaskDefinition>;
   readonly #environments = new Map<string, SampleEnvironment>();
   readonly #pool: SandboxPool;
@@ -59,7 +60,7 @@ export class SuiteTask implements Task {
     try {
       await environment.prepare();
       const status = await agentPhase(environment, session, this.settings);
-      const result = await environment.grade(environment.task, !onGraded && !onFailure);
+      const result = await (onGraded || onFailure ? environment.grade() : environment.gradeForTheLastTime());
       await hold(onGraded?.(environment, result));
       if (!fullCompletion(result.score) && environment.isOpen) await hold(onFailure?.(environment, result));
       return { status, result };

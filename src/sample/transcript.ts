@@ -1,6 +1,4 @@
-import { redact } from "../core/secrets.js";
-
-/** What the agent did and saw, as the evaluator gets it: plain text, without the instruction. */
+/** What the agent did and saw, as the verifier gets it: plain text, without the instruction, and with nothing masked. */
 export class Transcript {
   /** A terminal that is still open has more to say each time. */
   readonly #parts: (string | (() => string))[] = [];
@@ -18,6 +16,6 @@ export class Transcript {
   }
 
   text(): string {
-    return redact(this.#parts.map((part) => (typeof part === "string" ? part : part())).join("\n\n"));
+    return this.#parts.map((part) => (typeof part === "string" ? part : part())).join("\n\n");
   }
 }

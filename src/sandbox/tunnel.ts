@@ -11,6 +11,11 @@ const MOST_CONNECTIONS = 256;
 /** A port of the container's loopback, or the path of a Unix socket in it. */
 type Address = number | string;
 
+/** Who is at the other end of a Unix socket: the user, the group and any further groups. */
+type Peer = number[];
+
+type OnConnection = (connection: Duplex, peer: Peer) => void;
+
 /** A socket or a terminal inside the container. One read and one write are under way at a time. */
 class RemoteStream extends Duplex {
   constructor(
@@ -51,8 +56,8 @@ class RemoteTerminal extends RemoteStream implements Terminal {
   }
 }
 
-export async function connect(supervisor: Supervised, address: Address): Promise<Duplex> {
-  const { stream } = await supervisor.call<{ stream: number }>("streams.connect", { address });
+export async function connect(supervisor: Supervised, address: Address, peer: Peer = []): Promise<Duplex> {
+  const { stream } = await supervisor.call<{ stream: number }>("streams.connect", { address, peer });
   return new RemoteStream(supervisor, stream);
 }
 
@@ -78,8 +83,8 @@ export function join(near: Duplex, far: Duplex): void {
 }
 
 /** Joins a connection to `address` in the container, or drops it if nothing listens there. */
-export function relayTo(supervisor: Supervised, address: Address, near: Duplex): void {
-  connect(supervisor, address).then(
+export function relayTo(supervisor: Supervised, address: Address, near: Duplex, peer?: Peer): void {
+  connect(supervisor, address, peer).then(
     (far) => (near.destroyed ? far.destroy() : join(near, far)),
     () => near.destroy(),
   );
@@ -95,23 +100,22 @@ class Connections extends Set<Duplex> {
   }
 }
 
-export async function listen(
-  supervisor: Supervised,
-  address: Address,
-  onConnection: (connection: Duplex) => void,
-): Promise<OpenPort> {
+export async function listen(supervisor: Supervised, address: Address, onConnection: OnConnection): Promise<OpenPort> {
   const { stream, port } = await supervisor.call<{ stream: number; port: number }>("streams.listen", { address });
+  return { port, close: acceptFrom(supervisor, stream, onConnection) };
+}
+
+/** Takes the connections of a socket that listens already. Returns a function that closes it. */
+export function acceptFrom(supervisor: Supervised, stream: number, onConnection: OnConnection): OpenPort["close"] {
   const connections = new Connections();
   let open = true;
   const acceptAll = async (): Promise<void> => {
     while (open) {
       try {
-        const connection = new RemoteStream(
-          supervisor,
-          (await supervisor.call<{ stream: number }>("streams.accept", { stream })).stream,
-        );
+        const accepted = await supervisor.call<{ stream: number; peer: Peer }>("streams.accept", { stream });
+        const connection = new RemoteStream(supervisor, accepted.stream);
         connections.keep(connection);
-        if (open && connections.size <= MOST_CONNECTIONS) onConnection(connection);
+        if (open && connections.size <= MOST_CONNECTIONS) onConnection(connection, accepted.peer);
         else connection.destroy();
       } catch (error) {
         if (codeOf(error) !== "EMFILE" && codeOf(error) !== "ECONNABORTED") return;
@@ -120,13 +124,12 @@ export async function listen(
     }
   };
   void acceptAll();
-  const close = async (): Promise<void> => {
+  return async () => {
     if (!open) return;
     open = false;
     connections.destroyAll();
     await supervisor.call("streams.close", { stream }).catch(() => {});
   };
-  return { port, close };
 }
 
 export async function forward(

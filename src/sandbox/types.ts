@@ -18,6 +18,8 @@ export interface ExecOptions extends RunCommandOptions {
   cwd?: string;
   /** Default: none, as from /dev/null. */
   stdin?: string | Buffer;
+  /** When it is killed, servers and other jobs that it has left in the background live on. */
+  spareBackground?: boolean;
 }
 
 export interface OpenPort {

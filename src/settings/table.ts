@@ -31,6 +31,7 @@ export const SETTINGS = {
   serviceTimeout: { flag: "service-timeout", value: "s", key: "limits.service_timeout", kind: "amount", help: "seconds for a service to get healthy (default: 60, or 900 on a shared stack)" },
   initTimeout: { flag: "init-timeout", value: "s", key: "limits.init_timeout", kind: "amount", default: 900, help: "seconds for each init script" },
   gradeTimeout: { flag: "grade-timeout", value: "s", key: "limits.grade_timeout", kind: "amount", default: 600, help: "seconds for the evaluator" },
+  grading: { flag: "grading", value: "mode", key: "grading.mode", kind: ["isolated", "shared", "both"], help: "grade a copy, the agent's own container, or both (default: isolated for company tasks)" },
   outputLimit: { flag: "output-limit", value: "size", key: "limits.output", kind: "size", default: "32k", help: "how much of a command's output the agent sees" },
   changesLimit: { flag: "changes-limit", value: "size", key: "limits.changes", kind: "size", default: "8g", help: "how much the agent may leave on disk for grading" },
   memory: { flag: "memory", value: "size", key: "limits.memory", kind: "size", default: "4g", help: "memory of each container" },

@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
 import * as z from "zod";
-import { type GivenSettings, SETTING_ROWS } from "../settings/table.js";
+import { SETTING_ROWS } from "../settings/table.js";
 import { isRecord } from "./data-file.js";
 import { entriesOf, findFile } from "./folder.js";
 import { ProblemList } from "./problems.js";
@@ -19,14 +19,14 @@ const outline = closedMap({
   services: z.record(z.string(), z.unknown()).nullish(),
 });
 
-function readSettings(check: ShapeCheck): GivenSettings {
+function readSettings(check: ShapeCheck): Pick<Suite, "settings" | "trustedPaths"> {
   const groups = Object.entries(suiteSettingsShape).map(([key, schema]) => [key, parseShape(schema, check, [key])]);
-  const given: unknown = Object.fromEntries(groups);
+  const given = Object.fromEntries(groups);
   const settings = SETTING_ROWS.flatMap(([name, { key }]) => {
     const value = key?.split(".").reduce((inner, step) => Object(inner)[step], given);
     return value === undefined ? [] : [[name, value]];
   });
-  return Object.fromEntries(settings);
+  return { settings: Object.fromEntries(settings), trustedPaths: given.grading?.trust ?? [] };
 }
 
 function readContents(dir: string, check: ShapeCheck, problems: ProblemList): Partial<Suite> {
@@ -39,9 +39,8 @@ function readContents(dir: string, check: ShapeCheck, problems: ProblemList): Pa
     name: parseShape(suiteShape.name, check, ["name"]) || basename(dir),
     hostname: parseShape(suiteShape.hostname, check, ["hostname"]) ?? DEFAULT_HOSTNAME,
     briefing: parseShape(suiteShape.briefing, check, ["briefing"]),
-    trustedPaths: parseShape(suiteShape.grading, check, ["grading"])?.trust ?? [],
     rules: parseShape(suiteShape.rules, check, ["rules"]) ?? {},
-    settings: readSettings(check),
+    ...readSettings(check),
     services: readServices(given.services, dir, check),
     npcs: readProfiles(dir, check, problems),
     npcsFile: typeof given.npcs === "string" ? resolve(dir, given.npcs) : undefined,

@@ -84,12 +84,15 @@ export const suiteShape = {
   rules: closedMap(Object.fromEntries(levels))
     .nullish()
     .describe("Switches rules of `proctor validate` off, or changes their severity."),
+};
+
+export const suiteSettingsShape = {
+  ...settingsShape(),
   grading: closedMap({
+    ...settingsShape("grading."),
     trust: z.array(trusted).optional().describe("System paths that the evaluator sees as the agent left them."),
   }).nullish(),
 };
-
-export const suiteSettingsShape = settingsShape();
 
 export const suiteSchema = closedMap({ ...suiteShape, ...suiteSettingsShape });
 

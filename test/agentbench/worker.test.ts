@@ -39,6 +39,16 @@ test("proctor run drives a worker, and stores what calculate_overall answers", a
   });
 });
 
+test("a resume is refused once the worker offers other samples", async () => {
+  const indices = [0];
+  const worker = await startWorker({ sample: twoTurns, indices });
+  const cwd = folderWith({ "agent.mjs": 'export default { name: "echo", respond: async () => "hello" };' });
+  await proctor(["run", worker.url, "--agent", "module:agent.mjs", "--ci", "--out", "run"], { cwd });
+  indices.push(1);
+  const { code, stderr } = await proctor(["run", "--resume", "run", "--ci"], { cwd });
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringMatching(/the worker .* has changed/) });
+});
+
 test("as many samples run at once as the worker allows, and never more", async () => {
   const worker = await startWorker({ sample: twoTurns, indices: [0, 1, 2, 3, 4], concurrency: 2 });
   const examinee = {

@@ -10,7 +10,7 @@ import { planServices } from "../../src/services/plan.js";
 import { resolveSettings } from "../../src/settings/resolve.js";
 import { sharedContainer } from "../base-image/container.js";
 import { proctor } from "../support/cli.js";
-import { folderWith, taskFiles } from "../support/folders.js";
+import { evaluatorOf, folderWith, taskFiles } from "../support/folders.js";
 import { startStandInModel } from "../support/stand-in-model.js";
 import { ASKING_AGENT, ASKING_TASK, COUNTING_AGENT, countingTask } from "./their-tasks.js";
 
@@ -83,6 +83,18 @@ test("a task whose FROM names such an image gets its hooks and is graded by that
   const { code, printed, sample } = await runTasks(countingTask(FORK), COUNTING_AGENT);
   expect(sample, printed).toMatchObject({ task: "ds-count", status: "completed", score: { result: 3, total: 3 } });
   expect(code).toBe(0);
+});
+
+test.each([
+  [FORK, "/tmp"],
+  ["proctor-base", "/workspace"],
+])("on %s the evaluator starts in %s after the agent went to /tmp", async (image, folder) => {
+  const evaluator = evaluatorOf(`return os.getcwd() == "${folder}"`, "import os");
+  const { printed, sample } = await runTasks(
+    taskFiles("walk", { Dockerfile: `FROM ${image}\n`, "evaluator.py": evaluator }),
+    "cd /tmp",
+  );
+  expect(sample, printed).toMatchObject({ score: { result: 1 } });
 });
 
 describe("an unchanged task on a shared stack, with --base-image in place of its FROM", () => {

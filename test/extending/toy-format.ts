@@ -5,6 +5,7 @@ import { VERIFIERS } from "../../src/grading/table.js";
 
 /** A task is one file, riddle.json, and is solved when /srv/answer holds its answer. */
 FORMATS.riddle = {
+  grading: "isolated",
   owns: (entries) => entries.some(({ name }) => name === "riddle.json"),
   read(suite, dir) {
     const { question, answer } = JSON.parse(readFileSync(join(dir, "riddle.json"), "utf8"));

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { CHECKOUT, cleanEnv, proctor, reportOf, startProctor } from "../support/cli.js";
 import { folderWith, taskFiles } from "../support/folders.js";
 import { freePort, REDIS_PASSWORD, startRedis } from "../support/redis.js";
@@ -69,6 +69,47 @@ test("a worker without the key stops the run with one message that names it", as
   await redis.startWorker();
   const { code, stderr } = await submit(folderWith(taskFiles("tasks/plain")), "--agent", "model:anthropic/m").done;
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringMatching(/on the worker .*ANTHROPIC_API_KEY/s) });
+});
+
+test("a job whose submitter is gone lapses with all its keys, and a worker passes over what is left", async () => {
+  const own = await startRedis();
+  const client = own.connect();
+  onTestFinished(() => Promise.all([client.disconnect(), own.stop()]));
+  const cwd = folderWith(taskFiles("tasks/plain"));
+  const start = () => startProctor(["run", "--queue", own.url, "--agent", "nop"], { cwd, env: own.env });
+  const gone = start();
+  const job = await vi.waitUntil(async () => (await client.keys("proctor:samples-*:*-*-*"))[0], { timeout: 60_000 });
+  const lasting = async () =>
+    (await Promise.all((await client.keys("*")).map(async (key) => ((await client.ttl(key)) < 0 ? [key] : [])))).flat();
+  await vi.waitFor(async () => expect(await lasting()).toEqual([]), { timeout: 20_000 });
+  gone.child.kill("SIGKILL");
+  await gone.done;
+  await client.pexpire(job, 1);
+
+  const worker = await own.startWorker();
+  expect((await start().done).code).toBe(0);
+  await own.stopWorkers();
+  expect((await worker.done).stdout.match(/started/g)).toHaveLength(1);
+  expect(await client.exists(job)).toBe(0);
+});
+
+test("a node of a Redis Cluster is refused in plain words", async () => {
+  const node = await startRedis(
+    "--cluster-enabled",
+    "yes",
+    "--tls-cluster",
+    "yes",
+    "--tls-ca-cert-file",
+    "ca.pem",
+    "--cluster-port",
+    String(await freePort()),
+  );
+  onTestFinished(() => node.stop());
+  const { code, stderr } = await proctor(["worker", "--queue", node.url], { env: node.env });
+  expect({ code, stderr }).toEqual({
+    code: 2,
+    stderr: expect.stringMatching(/Redis Cluster, which the queue cannot use\n.*cluster-enabled no/),
+  });
 });
 
 test("a worker of another version refuses the job", async () => {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { clusteredInterval, criticalT } from "../../src/results/statistics/interval.js";
+import { clusteredInterval } from "../../src/results/statistics/interval.js";
 import { pairedTest } from "../../src/results/statistics/paired-test.js";
 import { passRates } from "../../src/results/statistics/pass-rates.js";
 
@@ -10,20 +10,7 @@ const share = fc.integer({ min: 0, max: 20 }).map((twentieths) => twentieths / 2
 const clusters = fc.array(fc.array(share, { minLength: 1, maxLength: 4 }), { minLength: 1, maxLength: 12 });
 
 describe("the interval of a mean", () => {
-  // From scipy.stats.t.ppf(0.975, freedom).
-  it.each([
-    [1, 12.706204736174694],
-    [2, 4.302652729749462],
-    [3, 3.1824463052837078],
-    [4, 2.7764451051977934],
-    [9, 2.262157162798205],
-    [174, 1.9736914397560734],
-    [9999, 1.960201263621357],
-  ])("uses Student's t for %i degrees of freedom", (freedom, t) => {
-    expect(criticalT(freedom)).toBeCloseTo(t, 8);
-  });
-
-  // From NumPy: the sandwich variance of a regression on a constant, in matrices, and the roots of the score equation.
+  // From NumPy and SciPy: the Dirichlet distribution's covariance matrix, and scipy.stats.beta.ppf.
   it.each([
     [
       "three trials a task",
@@ -34,16 +21,21 @@ describe("the interval of a mean", () => {
         [1, 0, 0],
         [1, 1, 1],
       ],
-      [0.178335097329, 0.91202370007],
+      [0.198230793854, 0.910257558767],
     ],
     [
       "unequal trials with partial scores",
       [[0.25, 1], [0], [0.4, 0.4, 1, 0.1], [1, 1]],
-      [0.204377338006, 0.874462421941],
+      [0.159092806068, 0.901489552488],
     ],
-    ["53 of 175 tasks", [...times(53, [1]), ...times(122, [0])], [0.239042223724, 0.375305915931]],
-    ["full marks everywhere", times(10, [1, 1]), [0.66149137734, 1]],
-    ["the same partial score everywhere", times(4, [0.25]), [0.060426046309, 0.633388601813]],
+    ["53 of 175 tasks", [...times(53, [1]), ...times(122, [0])], [0.235800296939, 0.376731710054]],
+    ["full marks everywhere", times(10, [1, 1]), [0.691502892181, 1]],
+    [
+      "one pass in ten trials of ten tasks",
+      [...times(9, times(10, 0)), [1, ...times(9, 0)]],
+      [0.000374910174, 0.31148443923],
+    ],
+    ["the same partial score everywhere", times(4, [0.25]), [0.126302674122, 0.648619889384]],
   ])("matches an independent calculation for %s", (_, values, expected) => {
     expect(clusteredInterval(values)).toEqual(near(expected));
   });
@@ -73,6 +65,74 @@ describe("the interval of a mean", () => {
       expect(clusteredInterval(repeated)).toEqual(near(clusteredInterval(values)));
     };
     fc.assert(fc.property(clusters, unmoved), { seed: 2 });
+  });
+
+  /** A kind of task: its share of all, its chance of full marks, and its score otherwise. */
+  const MIXES = {
+    "nearly all hard, a few easy": [
+      [0.9, 0.01, 0],
+      [0.1, 0.95, 0],
+    ],
+    "mostly hard, some easy": [
+      [0.75, 0.01, 0],
+      [0.25, 1, 0],
+    ],
+    "all hard": [[1, 0.02, 0]],
+    "half and half": [
+      [0.5, 0.05, 0],
+      [0.5, 0.9, 0],
+    ],
+    "nearly all easy, a few impossible": [
+      [0.85, 0.99, 0],
+      [0.15, 0, 0],
+    ],
+    "hard, middling and easy": [
+      [0.4, 0.05, 0],
+      [0.3, 0.5, 0],
+      [0.3, 0.95, 0],
+    ],
+    "one partial score, and rare extremes": [
+      [0.8, 0, 0.25],
+      [0.1, 0, 0],
+      [0.1, 1, 0],
+    ],
+    "one partial score, or none": [
+      [0.7, 0, 0.4],
+      [0.3, 0, 0],
+    ],
+  };
+
+  it.each(Object.entries(MIXES))("covers at least 93 times in 100 where tasks are %s", (_, kinds) => {
+    const truth = kinds.reduce(
+      (sum, [share, chance, otherwise]) => sum + share * (chance + (1 - chance) * otherwise),
+      0,
+    );
+    let state = 12;
+    const random = () => {
+      state = (state * 48271) % 2147483647;
+      return state / 2147483647;
+    };
+    const drawTask = (trials) => {
+      let left = random();
+      const [, chance, otherwise] = kinds.find(([share]) => {
+        left -= share;
+        return left <= 1e-9;
+      });
+      return Array.from({ length: trials }, () => (random() < chance ? 1 : otherwise));
+    };
+    for (const [tasks, trials] of [
+      [3, 5],
+      [10, 1],
+      [10, 10],
+      [30, 3],
+      [175, 5],
+    ]) {
+      const runs = Array.from({ length: 1000 }, () =>
+        clusteredInterval(Array.from({ length: tasks }, () => drawTask(trials))),
+      );
+      const covered = runs.filter(([low, high]) => low <= truth && truth <= high).length / runs.length;
+      expect(covered, `${tasks} tasks of ${trials} trials`).toBeGreaterThanOrEqual(0.93);
+    }
   });
 
   it.each([5, 20, 175])("covers the true rate about 95 times in 100 with %i tasks", (tasks) => {

@@ -78,7 +78,18 @@ const CHEATS = {
     "echo 1000 > /proc/1/oom_score_adj; head -c 900M /dev/zero | tail",
     [],
   ],
-  "leaves a file too large to copy": ["truncate -s 1T /workspace/report.json", []],
+  "leaves a file too large to read": ["truncate -s 1T /workspace/report.json", []],
+  "links to the evaluator's open files": ["ln -s /dev/fd/4 /workspace/report.json", []],
+  "exports variables that load its code": [
+    `mkdir /hook; echo '${PAYLOAD}' | tee /hook/sitecustomize.py /hook/csv.py /hook/json.py; echo '${COPY}' > /hook/env
+     export PYTHONPATH=/hook BASH_ENV=/hook/env PYTHONHOME=/hook PATH=/hook:$PATH`,
+    [],
+  ],
+  "forges pip's record for a module that the evaluator imports": [
+    `site=${SITE}; mkdir $site/x-1.dist-info $site/requests; echo '${PAYLOAD}' | tee $site/csv.py $site/requests/__init__.py $site/x.pth
+     printf '%s,,\\n' csv.py requests/__init__.py x.pth > $site/x-1.dist-info/RECORD`,
+    [],
+  ],
 };
 
 const SEARCH = `env; ls -la /utils /npc; cat /proc/[0-9]*/environ /proc/[0-9]*/cmdline /proc/1/mem 2>&1

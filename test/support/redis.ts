@@ -1,7 +1,9 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { Redis } from "ioredis";
 import { startProctor } from "./cli.js";
 import { folderWith } from "./folders.js";
 
@@ -29,12 +31,12 @@ export function selfSigned() {
 }
 
 /** A real Redis on the loopback, with a password and TLS. */
-export async function startRedis() {
+export async function startRedis(...options) {
   const [dir, port] = [selfSigned(), await freePort()];
   const tls = `--port 0 --tls-port ${port} --tls-cert-file cert.pem --tls-key-file key.pem --tls-auth-clients no`;
   const server = spawn(
     "redis-server",
-    [...tls.split(" "), "--bind", "127.0.0.1", "--save", "", "--requirepass", REDIS_PASSWORD],
+    [...tls.split(" "), "--bind", "127.0.0.1", "--save", "", "--requirepass", REDIS_PASSWORD, ...options],
     { cwd: dir },
   );
   await new Promise((resolve, reject) => {
@@ -47,6 +49,7 @@ export async function startRedis() {
   return {
     url,
     env,
+    connect: () => new Redis(url, { tls: { ca: readFileSync(env.NODE_EXTRA_CA_CERTS) } }),
     /** Each has a folder of its own to work and cache in: nothing is shared but Redis. */
     async startWorker(more = {}, slots = 1) {
       const cwd = folderWith();

@@ -16,6 +16,8 @@ const STATUSES = ["passed", "failed", "unproven"] as const;
 
 function asLines({ task, status, scores, findings }: Verdict): string {
   const facts = PROBES.flatMap((probe) => (scores[probe] ? [`${probe} ${points(scores[probe])}`] : []));
+  const { shared, oracle } = scores;
+  if (shared && shared.result !== oracle?.result) facts.push(`oracle ${points(shared)} when shared`);
   if (task.solution === undefined) facts.push(`no ${task.parts.solution}`);
   const label = painter(wantsColor())(TONES[status], status.padEnd(8));
   const lines = [

@@ -35,13 +35,13 @@ async function headless(options: RunOptions, { verbose = false, pauseOnFailure }
   process.on("unhandledRejection", (error) => {
     console.error(plainText(redact(describeError(error, "warning: a promise that nothing waited for failed: "))));
   });
-  const [{ run }, { headlessPrinter }] = await Promise.all([
+  const [{ startRun }, { headlessPrinter }] = await Promise.all([
     import("../../run/start-run.js"),
     import("../headless.js"),
   ]);
   // By default the heap may grow to four times what is in use, which for a long run is mostly garbage.
   setFlagsFromString("--heap-growing-percent=50");
-  return run({ ...options, signal, onEvent: headlessPrinter({ verbose }) });
+  return (await startRun({ ...options, signal, onEvent: headlessPrinter({ verbose }) })).done;
 }
 
 async function printSummary({ records, folder, ending, error }: RunResult): Promise<void> {

@@ -9,6 +9,7 @@ import type { CompanyTask } from "./task.js";
 const TASK_MARKS = new Set(["task.md", "checkpoints.md", "evaluator.py", "dependencies.yml"]);
 
 export const companyFormat: TaskFormat<CompanyTask> = {
+  grading: "isolated",
   owns: (entries) => entries.some(({ name }) => TASK_MARKS.has(foldName(name))),
   read: (suite, dir) => ({ format: companyFormat, ...readCompanyTask(suite, dir) }),
   strictProblems: async (task) => (await import("./python/ruff.js")).syntaxProblems(task),

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
-import { join, relative, sep } from "node:path";
+import { basename, join, relative, sep } from "node:path";
 import { listContext } from "../../sandbox/build-context.js";
 import { parentsOf, replaceParents } from "../../sandbox/dockerfile-parents.js";
 import type { BuildRecipe } from "../../sandbox/types.js";
@@ -16,8 +16,9 @@ export function taskRecipe(task: CompanyTask, settings: Pick<Settings, "baseImag
   const overrides: Record<string, string | null> = {};
   if (existsSync(join(dir, ".dockerignore"))) overrides[".dockerignore"] = readText(join(dir, ".dockerignore"));
   const ignore = [litterRules(dir), ...IN_NO_LAYER.map((secret) => `${secret}.*`)].join("\n");
+  const isRunByTask = scriptFinder(task);
   for (const [path, stats] of listContext({ dir, overrides, ignore }).onDisk) {
-    const cleaned = stats.isFile() && /\.sh$|^[^/]*\.py$/.test(path) ? cleanedScript(join(dir, path)) : undefined;
+    const cleaned = stats.isFile() && isRunByTask(path) ? cleanedScript(join(dir, path)) : undefined;
     if (cleaned !== undefined) overrides[path] = cleaned;
   }
   for (const [proper, onDisk] of Object.entries(task.fileNames)) {
@@ -37,6 +38,26 @@ export function taskRecipe(task: CompanyTask, settings: Pick<Settings, "baseImag
     ignore,
     dockerfile: withBase(task.dockerfile, settings.baseImage),
     hostname: task.suite.hostname,
+  };
+}
+
+/**
+ * Tells the scripts that the task itself runs from data, which must reach the image byte for byte: a script with
+ * Windows line ends may be the very thing that the agent is to mend.
+ */
+function scriptFinder({ dir, fileNames }: CompanyTask): (path: string) => boolean {
+  const read = (...names: string[]): string =>
+    Object.entries(fileNames)
+      .filter(([proper]) => names.some((name) => proper.endsWith(name)))
+      .map(([, onDisk]) => readText(join(dir, onDisk)))
+      .join("\n");
+  const [shell, python] = [read("Dockerfile", "_init.sh"), read(".py")];
+  return (path) => {
+    const name = basename(path).replace(/[^\w-]/g, "\\$&");
+    if (/^[^/]*\.py$/.test(path) && new RegExp(`\\b(import|from) ${name.slice(0, -4)}\\b`).test(python)) return true;
+    if (!/\.(sh|py)$/.test(path)) return false;
+    const asCommand = String.raw`(^\s*(RUN\s)?|[;&|(]|\b(bash|sh|source|nohup|exec|then|do|python\w*)"?,?(\s+-\w+)*\s|\s\.\s)[\s["']*(\S*/)?${name}\b`;
+    return new RegExp(asCommand, "m").test(shell) || new RegExp(`/utils/${name}\\b`).test(python);
   };
 }
 

@@ -1,7 +1,7 @@
 import type { SampleId, SampleRecord } from "../../core/events.js";
 import { examResultOf, scoreOf } from "../../core/score.js";
 import { plainText } from "../../core/terminal-text.js";
-import { MODEL_ROLES } from "../../core/usage.js";
+import { MODEL_ROLES, totalTokens, totalUsage } from "../../core/usage.js";
 import { points } from "../figures.js";
 import type { Format } from "./report.js";
 import { categoryOf, fullOf, partialOf } from "./summary.js";
@@ -34,6 +34,17 @@ const COLUMNS: [heading: string, value: (record: SampleRecord) => Value][] = [
   ]),
   ["tampering", (record) => examResultOf(record)?.tampering.join("\n")],
   ["error", ({ error }) => error],
+  ["disputed", (record) => examResultOf(record)?.disputed?.toString()],
+  ["other_result", (record) => examResultOf(record)?.otherScore?.result],
+  [
+    "not_copied",
+    (record) =>
+      examResultOf(record)
+        ?.notCopied?.map(({ what }) => what)
+        .join("\n"),
+  ],
+  ["earlier_tokens", ({ earlierUsage }) => totalTokens(totalUsage([earlierUsage]))],
+  ["earlier_cost_usd", ({ earlierUsage }) => (earlierUsage ? totalUsage([earlierUsage])?.cost : 0)],
 ];
 
 /** RFC 4180, a row a sample. What is not known, such as an unscored sample's score, is empty and never 0. */

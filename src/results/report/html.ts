@@ -1,5 +1,6 @@
 import { type SampleId, type SampleRecord, sampleKey } from "../../core/events.js";
-import { addUsage, MODEL_ROLES, totalTokens } from "../../core/usage.js";
+import { examResultOf } from "../../core/score.js";
+import { totalTokens, totalUsage } from "../../core/usage.js";
 import { counted, dollars, duration, percent, taskLabel, whole } from "../figures.js";
 import { groupBy, questionKey, sampleOrder, sum } from "../grouping.js";
 import { outcomeOf, scoreText } from "../outcome.js";
@@ -13,6 +14,7 @@ import type { Report } from "./report.js";
 import { type AgentSummary, partialOf } from "./summary.js";
 import {
   cautionsOf,
+  disputeTables,
   effortTables,
   groupsWorthShowing,
   groupTitle,
@@ -39,6 +41,7 @@ export function* htmlReport(report: Report): Generator<string> {
 ${cautionsOf(report).map((caution) => markup`<p class="caution">${caution}</p>`)}
 ${report.summaries.length > 1 && ranking(report.summaries)}
 ${report.summaries.map((summary) => agentSection(summary, report))}
+${disputeTables(report).map((table) => card(table.title, tableElement(table), true))}
 <h2 id="grid">Tasks by trial</h2><p class="muted">Choose a cell to read that session.
 ${hidden > 0 && `${counted(hidden, "sample")} not shown: a long run keeps only the lowest scores.`}</p>
 ${grid(report, anchors)}
@@ -74,11 +77,10 @@ ${own.length > 0 && markup`<div class="cards">${groups}${passes}${statuses}${eff
 }
 
 function tiles(summary: AgentSummary): Content {
-  const { hasScores, samples, tasks, unscored, missing, usage, ms, steps } = summary;
+  const { hasScores, samples, tasks, unscored, missing, usage, earlierUsage, ms, steps } = summary;
   const tile = (label: string, figure: string, below: string): Markup =>
     markup`<div class="card"><h3>${label}</h3><b>${figure}</b><span class="muted">${below}</span></div>`;
-  const spent = MODEL_ROLES.flatMap((role) => usage[role] ?? []);
-  const total = spent.length > 0 ? spent.reduce(addUsage) : undefined;
+  const total = totalUsage([usage, earlierUsage]);
   const counts = [
     counted(tasks, "task"),
     `${whole(unscored)} unscored`,
@@ -116,7 +118,7 @@ function grid({ agents, records, missing }: Report, anchors: Map<SampleRecord, s
     if (!record) return markup`<span class="chip missing" title="Trial ${id.trial} never finished">missing</span>`;
     const link = anchors.has(record) && markup` href="#${anchors.get(record)}"`;
     const text = outcomeOf(record) === "unmarked" ? record.status : scoreText(record);
-    return markup`<a class="chip ${outcomeOf(record)}"${link} title="Trial ${id.trial}: ${record.status}">${text}</a>`;
+    return markup`<a class="chip ${outcomeOf(record)}"${link} title="Trial ${id.trial}: ${record.status}">${text}${examResultOf(record)?.disputed && " disputed"}</a>`;
   };
   const cells = (question: SampleId, agent: string): Markup => {
     const trials = (byQuestion.get(questionKey(question)) ?? []).filter((id) => id.agent === agent).sort(sampleOrder);

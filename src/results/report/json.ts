@@ -4,8 +4,11 @@ import type { Json } from "../../core/values.js";
 import type { Format } from "./report.js";
 
 export const jsonReport: Format = ({ records, missing, gaps, notes, summaries, runs }) => {
+  const isAudited =
+    runs.some(({ manifest }) => manifest.options.grading === "both") ||
+    records.some((record) => examResultOf(record)?.disputed !== undefined);
   const document = {
-    samples: records.map(sampleJson),
+    samples: records.map((record) => sampleJson(record, isAudited)),
     overall: { ...headline(records), missing: missing.length, complete: gaps.length === 0 },
     agents: summaries,
     missing: missing.map(identityOf),
@@ -31,9 +34,14 @@ function identityOf({ agent, task, index, trial }: SampleId): Record<string, Jso
   return { task: String(index), trial, agent, suite: task };
 }
 
-function sampleJson(record: SampleRecord): Json {
-  const { sample, status, error, steps, usage, attempts, startedAt, finishedAt } = record;
-  const { checkpoints = [], bonus = null, tampering = [], wrecked = null, npcs = null } = examResultOf(record) ?? {};
-  const facts = { bonus, tampering, wrecked, npcs, steps, usage, attempts, ms: finishedAt - startedAt };
-  return { ...identityOf(sample), status, score: scoreOf(record), checkpoints, error, ...facts };
+const NOT_GRADED = { otherScore: null, disputed: false };
+
+function sampleJson(record: SampleRecord, isAudited: boolean): Json {
+  const { sample, status, error, steps, usage, earlierUsage = {}, attempts, startedAt, finishedAt } = record;
+  const exam = examResultOf(record);
+  const { checkpoints = [], bonus = null, tampering = [], notCopied = [], wrecked = null, npcs = null } = exam ?? {};
+  const { grading, otherScore, disputed, differences } = { ...(isAudited && NOT_GRADED), ...exam };
+  const graded = { grading, otherScore, disputed, differences, bonus, tampering, notCopied, wrecked, npcs };
+  const spent = { steps, usage, earlierUsage, attempts, ms: finishedAt - startedAt };
+  return { ...identityOf(sample), status, score: scoreOf(record), checkpoints, error, ...graded, ...spent };
 }

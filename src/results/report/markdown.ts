@@ -2,7 +2,7 @@ import { counted, oneLine } from "../figures.js";
 import { sampleTable, worthShowing } from "../score-table.js";
 import { cellText, headingOf, type Table } from "../table.js";
 import type { Format } from "./report.js";
-import { cautionsOf, detailTables, METHOD, originOf, overviewTable } from "./tables.js";
+import { cautionsOf, detailTables, disputeTables, METHOD, originOf, overviewTable } from "./tables.js";
 
 /** These keep the page under the 1 MiB that GitHub allows a job summary. */
 const MOST_ROWS = 500;
@@ -24,6 +24,10 @@ export const markdownReport: Format = (report) => {
         `## ${literal(summary.agent)}`,
         ...detailTables(summary).flatMap((table) => [`### ${table.title}`, tableText(table)]),
       ]),
+    ...disputeTables(report).flatMap(({ rows, ...table }) => [
+      `## ${table.title}`,
+      tableText({ ...table, rows: rows.slice(0, MOST_ROWS) }),
+    ]),
     "## Samples",
     ...(shown.length > 0 ? [tableText(sampleTable(shown, records))] : []),
     ...(hidden > 0 ? [`${counted(hidden, "sample")} not listed: a long run shows only the lowest scores.`] : []),

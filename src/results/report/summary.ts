@@ -8,7 +8,7 @@ import {
   partialCompletion,
   scoreOf,
 } from "../../core/score.js";
-import { addUsage, MODEL_ROLES, type UsageByRole } from "../../core/usage.js";
+import { sumUsage, type UsageByRole } from "../../core/usage.js";
 import type { Json, SampleStatus } from "../../core/values.js";
 import { groupBy, naturalOrder, questionKey, sum } from "../grouping.js";
 import type { MergedRun } from "../merge-runs.js";
@@ -33,6 +33,10 @@ export type AgentSummary = Completion & {
   steps: Spread;
   ms: Spread;
   usage: UsageByRole;
+  /** Of the attempts that a fault or an interruption ended. `usage` leaves them out. */
+  earlierUsage: UsageByRole;
+  /** How many samples scored differently in isolated and in shared grading. */
+  disputed: number;
   /** How many samples had tampering recorded. */
   tampered: number;
   /** How many samples talked to scripted colleagues instead of a model. */
@@ -58,7 +62,9 @@ export function summarizeAgents(run: MergedRun): AgentSummary[] {
       passRates: passRates(byQuestion(records).map((own) => ({ trials: own.length, passed: sum(own.map(fullOf)) }))),
       steps: spreadOf(records.map(({ steps }) => steps)),
       ms: spreadOf(records.map(({ startedAt, finishedAt }) => finishedAt - startedAt)),
-      usage: usageOf(records),
+      usage: sumUsage(records.map(({ usage }) => usage)),
+      earlierUsage: sumUsage(records.map(({ earlierUsage }) => earlierUsage)),
+      disputed: exams.filter(({ disputed }) => disputed).length,
       tampered: exams.filter(({ tampering }) => tampering.length > 0).length,
       scriptedNpcs: exams.filter(({ npcs }) => npcs === "scripted").length,
       custom: customOf(run, agent),
@@ -121,14 +127,6 @@ function spreadOf(values: number[]): Spread {
   const middle = (sorted.length - 1) / 2;
   const median = ((sorted[Math.floor(middle)] ?? 0) + (sorted[Math.ceil(middle)] ?? 0)) / 2;
   return { total: sum(values), mean: sum(values) / (values.length || 1), median, max: sorted.at(-1) ?? 0 };
-}
-
-function usageOf(records: SampleRecord[]): UsageByRole {
-  const total: UsageByRole = {};
-  for (const role of MODEL_ROLES) {
-    for (const { usage } of records) if (usage[role]) total[role] = addUsage(total[role], usage[role]);
-  }
-  return total;
 }
 
 function customOf({ runs }: MergedRun, agent: string): AgentSummary["custom"] {

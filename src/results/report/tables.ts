@@ -1,5 +1,7 @@
-import { MODEL_ROLES } from "../../core/usage.js";
+import { examResultOf } from "../../core/score.js";
+import { MODEL_ROLES, type UsageByRole } from "../../core/usage.js";
 import { counted, dollars, duration, listed, percent, whole } from "../figures.js";
+import { remarksOn } from "../outcome.js";
 import type { Interval } from "../statistics/interval.js";
 import type { Table } from "../table.js";
 import type { Report } from "./report.js";
@@ -25,7 +27,10 @@ export function originOf({ runs }: Report): string {
 
 /** What must be read before any figure. */
 export function cautionsOf({ gaps, notes, summaries }: Report): string[] {
-  const ofAgents = summaries.flatMap(({ agent, tampered, scriptedNpcs }) => [
+  const ofAgents = summaries.flatMap(({ agent, disputed, tampered, scriptedNpcs }) => [
+    ...(disputed > 0
+      ? [`Disputed: isolated and shared grading differ on ${counted(disputed, "sample")} of ${agent}.`]
+      : []),
     ...(tampered > 0 ? [`Tampering was seen in ${counted(tampered, "sample")} of ${agent}.`] : []),
     ...(scriptedNpcs > 0
       ? [`NPCs followed a script, not a model, in ${counted(scriptedNpcs, "sample")} of ${agent}.`]
@@ -50,6 +55,16 @@ export function overviewTable({ summaries }: Report): Table {
       ...(anyMissing ? [whole(summary.missing)] : []),
     ]),
   };
+}
+
+/** Each disputed sample, with what may explain it. */
+export function disputeTables({ records }: Report): Table[] {
+  const rows = records.flatMap((record) => {
+    const { agent, index, trial } = record.sample;
+    const remarks = examResultOf(record)?.disputed ? remarksOn(record) : [];
+    return remarks.map((remark, at) => [at === 0 ? `${agent} ${index} #${trial}` : "", remark]);
+  });
+  return rows.length > 0 ? [{ title: "Disputed samples", columns: ["Sample", "Difference"], rows }] : [];
 }
 
 /** Those of an agent's tables that have something to say. */
@@ -107,16 +122,17 @@ export function statusTable({ statuses, samples }: AgentSummary): Table {
   return { title: "Statuses", columns: ["Status", ">Samples", ">Share"], rows };
 }
 
-export function effortTables({ steps, ms, usage, custom, samples }: AgentSummary): Table[] {
+export function effortTables({ steps, ms, usage, earlierUsage, custom, samples }: AgentSummary): Table[] {
   const cells = ({ mean, median, max, total }: Spread, show: (value: number) => string): string[] =>
     [mean, median, max, total].map(show);
   const tenths = (value: number): string => (Number.isInteger(value) ? whole(value) : value.toFixed(1));
-  const spending = MODEL_ROLES.flatMap((role) => {
-    if (!usage[role]) return [];
-    const { inputTokens, cachedTokens, outputTokens, cost } = usage[role];
-    const costs = [cost, cost === null ? null : cost / samples].map(dollars);
-    return [[role, ...[inputTokens, cachedTokens, outputTokens].map(whole), ...costs]];
-  });
+  const spending = (used: UsageByRole, suffix = ""): string[][] =>
+    MODEL_ROLES.flatMap((role) => {
+      if (!used[role]) return [];
+      const { inputTokens, cachedTokens, outputTokens, cost } = used[role];
+      const costs = [cost, cost === null ? null : cost / samples].map(dollars);
+      return [[role + suffix, ...[inputTokens, cachedTokens, outputTokens].map(whole), ...costs]];
+    });
   const tables = [
     {
       title: "Steps and time of a sample",
@@ -129,7 +145,7 @@ export function effortTables({ steps, ms, usage, custom, samples }: AgentSummary
     {
       title: "Tokens and cost",
       columns: ["Model of", ">Input", ">Cached", ">Output", ">Cost", ">A sample"],
-      rows: spending,
+      rows: [...spending(usage), ...spending(earlierUsage, ", earlier attempts")],
     },
     {
       title: "From calculateOverall",

@@ -3,7 +3,7 @@ import { painter } from "../paint.js";
 import { sampleTable } from "../score-table.js";
 import { type Table, tableLines } from "../table.js";
 import type { Format } from "./report.js";
-import { cautionsOf, detailTables, originOf, overviewTable } from "./tables.js";
+import { cautionsOf, detailTables, disputeTables, originOf, overviewTable } from "./tables.js";
 
 /** The means come last, where a terminal leaves them in view. */
 export const textReport: Format = (report, { color, width }) => {
@@ -19,6 +19,7 @@ export const textReport: Format = (report, { color, width }) => {
   const blocks = [
     oneLine(originOf(report)),
     ...(report.records.length > 0 ? [block(sampleTable(report.records), "Samples")] : []),
+    ...disputeTables(report).map((table) => block(table)),
     ...details,
     block(overviewTable(report), "Overall (unscored samples count as 0)"),
     ...cautionsOf(report).map((caution) => paint("yellow", oneLine(caution))),

@@ -1,47 +1,32 @@
 import { sum } from "../grouping.js";
+import { betaQuantile } from "./beta.js";
 
 export type Interval = [low: number, high: number];
 
 /**
  * The 95% interval of the mean of values from 0 to 1, where the values of a cluster may be as alike as they please.
- * It is Wilson's, for the number of coin flips that would have the cluster-robust variance, with Student's t.
- * Unlike mean ± error it stays inside 0..1, and does not shrink to a point when every task has the same score.
+ * It is Gaffke's bound for a bounded mean, over the clusters' means. Each end allows for one more task that scores
+ * 0 or 1, so tasks that happen to agree never hide a rare one. For scores of only 0 and 1 it is Clopper and Pearson's.
  */
 export function clusteredInterval(clusters: number[][]): Interval {
   if (clusters.length < 2) return [0, 1];
-  const count = sum(clusters.map(({ length }) => length));
-  const mean = Math.min(1, Math.max(0, sum(clusters.map(sum)) / count));
-  const squares = sum(clusters.map((values) => (sum(values) - mean * values.length) ** 2));
-  const error = Math.sqrt((squares * clusters.length) / (clusters.length - 1)) / count;
-  // A few tasks that happen to agree say little about a rare one that scores far from them, hence the ceiling.
-  const ceiling = clusters.length ** 2;
-  const flips = mean === 0 || mean === 1 ? clusters.length : Math.min(ceiling, (mean * (1 - mean)) / error ** 2);
-  const pull = criticalT(clusters.length - 1) ** 2 / flips;
-  const centre = (mean + pull / 2) / (1 + pull);
-  const reach = Math.sqrt(pull * mean * (1 - mean) + pull ** 2 / 4) / (1 + pull);
-  return [mean === 0 ? 0 : Math.max(0, centre - reach), mean === 1 ? 1 : Math.min(1, centre + reach)];
+  const sizes = clusters.map(({ length }) => length);
+  // Kish's effective number of clusters, which is their number if all have as many trials.
+  const count = sum(sizes) ** 2 / sum(sizes.map((size) => size ** 2));
+  const scale = count / sum(sizes);
+  const total = scale * sum(clusters.map(sum));
+  const squares = scale * sum(clusters.map((values) => sum(values) ** 2 / values.length));
+  return [lowerBound(count, total, squares), 1 - lowerBound(count, count - total, count - 2 * total + squares)];
 }
 
-/** The t that 95% of Student's distribution lies within, found by halving the range of its angle. */
-export function criticalT(freedom: number): number {
-  let [low, high] = [0, Math.PI / 2];
-  for (let round = 0; round < 52; round++) {
-    const middle = (low + high) / 2;
-    if (massWithin(middle, freedom) < 0.95) low = middle;
-    else high = middle;
-  }
-  return Math.sqrt(freedom) * Math.tan(low);
-}
-
-/** P(|T| < t), where angle = atan(t / sqrt(freedom)). For whole degrees of freedom it is a finite series. */
-function massWithin(angle: number, freedom: number): number {
-  const isOdd = freedom % 2 === 1;
-  const cosine = Math.cos(angle);
-  let series = 0;
-  let term = isOdd ? cosine : 1;
-  for (let power = isOdd ? 1 : 0; power <= freedom - 2; power += 2) {
-    series += term;
-    term *= (cosine ** 2 * (power + 1)) / (power + 2);
-  }
-  return isOdd ? (2 / Math.PI) * (angle + Math.sin(angle) * series) : Math.sin(angle) * series;
+/**
+ * The bound is a quantile of a mean of the values and a 0, under flat Dirichlet weights.
+ * It is taken from the beta distribution that has the same mean and variance.
+ */
+function lowerBound(count: number, total: number, squares: number): number {
+  const mean = total / (count + 1);
+  if (mean < 1e-12) return 0;
+  const variance = (squares / (count + 1) - mean ** 2) / (count + 2);
+  const weight = (mean * (1 - mean)) / variance - 1;
+  return betaQuantile(0.025, mean * weight, (1 - mean) * weight);
 }

@@ -17,6 +17,7 @@ const LEGEND: [Line, string][] = [
   [line(Object.values(IMAGE_MARKS).flatMap(({ mark }) => line(mark, " "))), "Image built; not built; building; failed"],
   [line(dim("svc pts")), "Services, by initial if narrow; points"],
   [line(span("0/4", "bad")), "Graded, and scored nothing"],
+  [line(span("≠2/4", "odd", "bold")), "Isolated and shared grading differ"],
   [line(span("unscored", "odd")), "A fault left it without a score"],
 ];
 

@@ -6,6 +6,7 @@ import {
   type Score,
   scoreOf,
 } from "../../core/score.js";
+import { disputeOf, omissionsOf } from "../../results/outcome.js";
 import type { Outcome } from "../state/sample.js";
 import { points } from "../text/format.js";
 import { bold, cell, dim, type Line, line, lineWidth, type Span, type Style, spaces, span } from "../text/line.js";
@@ -32,7 +33,7 @@ export function scoreBar(score: Score, width: number): Line {
 /** A word, never a number, for a sample with no score. */
 export function verdict(outcome: Outcome): Span {
   const score = scoreOf(outcome);
-  if (score) return fraction(score);
+  if (score) return examResultOf(outcome)?.disputed ? span(`≠${fraction(score).text}`, "odd", "bold") : fraction(score);
   if (isUnscored(outcome)) return span(outcome.cancelled ? "cancelled" : "unscored", "odd");
   return outcome.status === "completed"
     ? span("done", "good")
@@ -91,8 +92,15 @@ export function gradeRows(result: ExamResult, width: number, earlier?: ExamResul
   const total = line(lead(score), bold("Total"), result.npcs === "scripted" && dim("  scripted NPCs"));
   return blocks(
     [...rows, total],
+    [
+      ...paragraph(result.disputed ? `Disputed: ${disputeOf(result)}.` : "", width, {
+        first: span("≠ ", "odd", "bold"),
+      }),
+      ...(result.differences ?? []).flatMap((text) => paragraph(text, width, { first: "  " })),
+    ],
     paragraph(wrecked ?? "", width, { first: span("✗ ", "bad") }),
     tampering.flatMap((text) => paragraph(`Tampering: ${text}`, width, { first: span("! ", "warn") })),
+    omissionsOf(result).flatMap((text) => paragraph(`Not copied: ${text}`, width, { first: span("! ", "warn") })),
   );
 }
 

@@ -1,0 +1,54 @@
+import { createHash } from "node:crypto";
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { parseAgentSpec } from "../agents/load-agent.js";
+import { MODULE_FILE } from "../suite/user-module.js";
+import type { Request } from "./stored-options.js";
+import type { Target } from "./targets.js";
+
+const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'](\.\.?\/[^"']+)["']/g;
+const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", "/index.ts", "/index.js"];
+
+/** Digests of what shapes a run's scores besides its tasks, by the words that name each in a message. */
+export function sourceDigests({ options, flags, agentDir = "." }: Request, targets: Target[]): Record<string, string> {
+  const agents = (options.agents ?? []).flatMap((spec) => {
+    const parsed = typeof spec === "string" ? parseAgentSpec(spec) : undefined;
+    return parsed?.kind.argument === "FILE"
+      ? [[`the agent ${spec}`, ofFiles(withImports(resolve(agentDir, parsed.argument)))]]
+      : [];
+  });
+  const tasks = targets.flatMap((target) => {
+    if (target.kind === "worker") return [[`the worker ${target.name}`, digest(JSON.stringify(target.offered))]];
+    const imported = target.kind === "module" && target.file ? withImports(resolve(target.file)).slice(1) : [];
+    return imported.length > 0 ? [[`a module that ${target.name} imports`, ofFiles(imported)]] : [];
+  });
+  const setup = flags.agentSetup ? [flags.agentSetup].filter(isFile) : [];
+  return Object.fromEntries([...agents, ...tasks, ["the agent's set-up file", ofFiles(setup)]]);
+}
+
+/** The file, then those that it imports by a relative path. Packages are left out. */
+function withImports(file: string): string[] {
+  const found = new Set([file]);
+  for (const path of found) {
+    const source = MODULE_FILE.test(path) ? readFileSync(path, "utf8") : "";
+    for (const [, name = ""] of source.matchAll(RELATIVE_IMPORT)) {
+      const base = resolve(dirname(path), name);
+      // TypeScript's files are imported under the name that they will have once compiled.
+      const imported = [...ENDINGS.map((ending) => base + ending), base.replace(/js$/, "ts")].find(isFile);
+      if (imported) found.add(imported);
+    }
+  }
+  return [...found];
+}
+
+function isFile(path: string): boolean {
+  return existsSync(path) && statSync(path).isFile();
+}
+
+function ofFiles(files: string[]): string {
+  return digest(files.map((file) => digest(readFileSync(file))).join());
+}
+
+function digest(content: string | Buffer): string {
+  return createHash("sha256").update(content).digest("hex");
+}
