@@ -17,6 +17,8 @@ from .verdicts import Refusal, tampering
 
 MOST_LISTED = 20
 MOST_SOCKETS = 256
+# What a file system may spend on a file's attributes and on its list of blocks.
+BOOKKEEPING_BYTES = 1 << 16
 
 
 class Receiver:
@@ -156,9 +158,19 @@ def _restore_size(entry: Entry) -> None:
     status = os.lstat(entry.path)
     if status.st_size < entry.size:
         os.truncate(entry.path, entry.size)
-    if status.st_blocks * 512 < entry.size <= entry.used:
-        with open(entry.path, "r+b") as file:
-            os.posix_fallocate(file.fileno(), 0, entry.size)
+    missing = min(entry.used, entry.size) - status.st_blocks * 512
+    if missing <= (0 if entry.size <= entry.used else BOOKKEEPING_BYTES):
+        return
+    # Reserved blocks read as a hole, so only their number is known. They go into the first holes.
+    with open(entry.path, "r+b") as file:
+        fd, start = file.fileno(), 0
+        while missing > 0 and start < entry.size and (start := os.lseek(fd, start, os.SEEK_HOLE)) < entry.size:
+            try:
+                end = os.lseek(fd, start, os.SEEK_DATA)
+            except OSError:
+                end = entry.size
+            os.posix_fallocate(fd, start, min(missing, end - start))
+            missing, start = missing - (end - start), end
 
 
 def _shortened(items: list[object], rest: Callable[[int], object]) -> list[object]:

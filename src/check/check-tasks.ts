@@ -20,7 +20,7 @@ export interface Verdict {
   task: TaskDefinition;
   /** "unproven": no fault was found, but there is no solution to show that full marks can be had. */
   status: "passed" | "failed" | "unproven";
-  /** `shared` is the solution's score in its own container, where that is not how the task is graded. */
+  /** `shared` is the solution's score in its own container, where that differs. */
   scores: Record<Probe, Score | null> & { shared?: Score };
   findings: Finding[];
 }
@@ -44,6 +44,7 @@ const MOST_AT_ONCE = 4;
 
 function verdictOf(task: TaskDefinition, findings: Finding[], probed: ProbeResults = {}): Verdict {
   const scoreOf = (probe: Probe): Score | null => probed[probe]?.result?.score ?? null;
+  const shared = probed.oracle?.shared?.score;
   const status = findings.length > 0 ? "failed" : task.solution === undefined ? "unproven" : "passed";
   return {
     task,
@@ -53,7 +54,7 @@ function verdictOf(task: TaskDefinition, findings: Finding[], probed: ProbeResul
       nop: scoreOf("nop"),
       echo: scoreOf("echo"),
       oracle: scoreOf("oracle"),
-      shared: probed.oracle?.shared?.score,
+      ...(shared && shared.result !== scoreOf("oracle")?.result && { shared }),
     },
   };
 }

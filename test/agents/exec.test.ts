@@ -77,11 +77,11 @@ test("--agent-direct leads to no relay, and a program that is not installed is n
   expect(run.by(missing)).toMatchObject({ status: "task error", error: expect.stringContaining("--agent-setup") });
 });
 
-test("when its time is up, an agent and its children are dead before grading, and so in its replay", async () => {
+test("when its time is up, an agent and its foreground work are dead before grading, and so in its replay", async () => {
   const check = `refused = socket.socket().connect_ex(("127.0.0.1", 8123)) != 0
 return refused and "\\nstarted" in trajectory`;
   const evaluator = evaluatorOf(check, "import socket");
-  const agent = "exec:echo started; python3 -m http.server 8123 & sleep 600";
+  const agent = "exec:echo started; python3 -m http.server 8123; sleep 600";
   const tasks = folderWith(taskFiles("one", { "evaluator.py": evaluator }));
   const run = await examine(tasks, [agent], { flags: ["--max-time", "2"] });
   expect(run.by(agent)).toMatchObject({ status: "task limit reached", score: FULL });

@@ -251,10 +251,10 @@ describe("limits", () => {
     expect(standIn.requests).toHaveLength(calls);
   });
 
-  test("when time is up, the call in flight is dropped", async () => {
+  test("a provider that stalls until time is up is a fault, and its call is dropped", async () => {
     const arrived = vi.waitUntil(() => standIn.requests[0], { timeout: 60_000 });
     const run = await sit(LOCAL, [{ text: "Thinking", fault: "stall" }], { limits: { seconds: 1 } });
-    expect(run.record.status).toBe("task limit reached");
+    expect(run.record).toMatchObject({ status: "task error", error: expect.stringContaining("was silent") });
     await (await arrived).hungUp;
   });
 

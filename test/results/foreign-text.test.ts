@@ -131,7 +131,7 @@ return {"tags": sorted(set(tags)), "words": words}`,
     sheets.forEach((rows, at) => {
       expect(rows.map((row) => row.length)).toEqual([headings.length, headings.length, headings.length]);
       expect(rows.flat().filter((cell) => /^\s*[=+\-@]|^[\t\r]/.test(cell))).toEqual([]);
-      const error = rows.find((row) => row.includes("task error")).at(-1);
+      const error = rows.find((row) => row.includes("task error"))[headings.indexOf("error")];
       const written = Buffer.from(plainText(runs[at].text)).toString();
       expect([written, `'${written}`]).toContain(error);
     });
