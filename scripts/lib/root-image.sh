@@ -4,6 +4,7 @@
 
 ROOT_IMAGE=debian:trixie-slim
 ROOT_CACHE=${PROCTOR_ENGINE_CACHE:-/var/cache/proctor}
+DEBIAN_KEYRING=/usr/share/keyrings/debian-archive-keyring.gpg
 
 root_packages() {
   find "$CHECKOUT/base_image" "$CHECKOUT/tasks" -name packages.txt -exec cat {} + |
@@ -16,16 +17,20 @@ debian_mirror() {
   apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | head -n 1
 }
 
+find_debian() {
+  [ -f "$DEBIAN_KEYRING" ] || apt_install debian-archive-keyring
+  [ -n "$(debian_mirror)" ] || apt-get update -qq >&2 || true
+}
+
 bootstrap_root() {
-  local packages=$1 archive=$2 keyring=/usr/share/keyrings/debian-archive-keyring.gpg mirror sources=()
+  local packages=$1 archive=$2 mirror sources=()
   say "Making the root image from Debian's packages. This happens once and takes about two minutes."
   need mmdebstrap:mmdebstrap
-  [ -f "$keyring" ] || apt_install debian-archive-keyring
-  [ -n "$(debian_mirror)" ] || apt-get update -qq >&2 || true
+  find_debian
   mirror=$(debian_mirror)
   [ -z "$mirror" ] || sources=("deb $mirror trixie main")
   mkdir -p "$ROOT_CACHE"
-  mmdebstrap --variant=apt --format=tar --keyring="$keyring" --include="$packages" \
+  mmdebstrap --variant=apt --format=tar --keyring="$DEBIAN_KEYRING" --include="$packages" \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/man/*' \
     --dpkgopt='path-exclude=/usr/share/locale/*' \
     trixie "$archive.part" "${sources[@]}" </dev/null >"$archive.log" 2>&1 ||

@@ -17,12 +17,11 @@ set_up_node() {
 
 set_up_engine() {
   local found
-  if found=$(node dist/cli.js doctor --engine-address 2>/dev/null); then
+  if [ -z "${PROCTOR_ENGINE_VERSION:-}${PROCTOR_ENGINE_STORE:-}" ] && found=$(node dist/cli.js doctor --engine-address 2>/dev/null); then
     # The private engine's root image must follow the package lists.
     [ "$(scripts/engine env)" != "$(printf 'export DOCKER_HOST=%q' "$found")" ] || scripts/engine up
     return
   fi
-  say "No Docker engine answers."
   scripts/engine up
   unset DOCKER_CONTEXT DOCKER_TLS_VERIFY DOCKER_CERT_PATH
   eval "$(scripts/engine env)"
