@@ -8,6 +8,9 @@ from types import ModuleType
 
 PACKAGE = "proctor_supervisor"
 
+if sys.hexversion < 0x030A0000:
+    sys.exit("the image's Python is older than 3.10")
+
 
 def read_exactly(size: int) -> bytes:
     data = b""

@@ -6,6 +6,7 @@ import stat
 from .link import Request
 
 LARGEST_READ = 1 << 28
+LARGEST_GAIN = 1 << 20
 # The supervisor's own files. It is in memory, and outside what is copied for grading.
 OWN_FOLDER = "/dev/.proctor"
 
@@ -38,6 +39,14 @@ def lines_of(path: str) -> list[str]:
 
 def read(request: Request, path: str) -> None:
     request.reply(content_of(path))
+
+
+def read_on(request: Request, path: str, offset: int) -> None:
+    """What a growing file has gained. Of a flood, only the end."""
+    with open(open_regular(path, os.O_RDONLY), "rb") as file:
+        start = max(offset, os.fstat(file.fileno()).st_size - LARGEST_GAIN)
+        gained = os.pread(file.fileno(), LARGEST_GAIN, start)
+    request.reply(gained, end=start + len(gained))
 
 
 def write(request: Request, path: str, mode: int) -> None:

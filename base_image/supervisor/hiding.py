@@ -15,12 +15,15 @@ hidden_at = float("inf")
 hosts = b""
 
 
-def hide(request: Request, paths: list[str]) -> None:
+def hide(request: Request, paths: list[str], guarded: list[str]) -> None:
+    """The `guarded` folders stay where they are, but a copy for grading gets them as they are now."""
     global hidden_at, hosts
     folders.extend(paths)
     for folder in filter(os.path.lexists, folders):
         kept.extend(entries.tree_of(folder))
         files.remove(folder)
+    for folder in filter(os.path.lexists, guarded):
+        kept.extend(entries.tree_of(folder))
     hosts = files.content_of("/etc/hosts")
     hidden_at = time.time_ns()
     # File times come from a coarse clock, which must be past this moment before the agent writes.
@@ -33,14 +36,15 @@ def put_back(request: Request) -> None:
     """For grading in this very container. Whatever the agent has put in their place is removed."""
     for folder in folders:
         files.remove(folder)
-    for entry, chunks in kept:
+    taken = [(entry, chunks) for entry, chunks in kept if is_hidden(entry.path)]
+    for entry, chunks in taken:
         entries.create(entry)
         if entry.is_file:
             with open(entry.path, "wb") as file:
                 for offset, chunk in chunks:
                     os.pwrite(file.fileno(), chunk, offset)
                 file.truncate(entry.size)
-    for entry, _ in reversed(kept):
+    for entry, _ in reversed(taken):
         entries.set_metadata(entry)
     request.reply()
 

@@ -7,15 +7,27 @@ from collections.abc import Callable
 from . import loop, ports, processes
 from .link import Request
 from .output import Output
+from .users import User
 
 
 def run(
-    request: Request, argv: list[str], env: dict[str, str], cwd: str | None, spare: bool, timeout: float, keep: int
+    request: Request,
+    argv: list[str],
+    env: dict[str, str],
+    cwd: str | None,
+    user: str,
+    spare: bool,
+    timeout: float,
+    keep: int,
 ) -> None:
     """With `spare`, what the program has left in the background outlives its time-out."""
+    who = User(user) if user else None
 
     def body() -> None:
-        processes.become(argv, {**os.environ, **env}, cwd)
+        variables = {**(who.variables() if who else os.environ), **env}
+        if who:
+            who.take_over()
+        processes.become(argv, variables, cwd)
 
     supervise(request, body, request.payload, timeout, keep, spare=spare)
 

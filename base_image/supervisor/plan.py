@@ -65,7 +65,7 @@ class Plan:
         if self.only_init and entry.origin != entries.INIT and not (entry.is_folder and not before):
             return
         if hiding.is_hidden(path):
-            self._refuse(SILENT if entry.is_folder else tampering(f"planted {path}"))
+            self._refuse(SILENT if entry.is_folder or entry.origin == entries.INIT else tampering(f"planted {path}"))
         # Through a link, the entry would land somewhere that the policy was not asked about.
         elif not self._is_folder_in_image(os.path.dirname(path)):
             self._is_folder[path] = False

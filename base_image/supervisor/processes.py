@@ -6,7 +6,8 @@ import signal
 import sys
 from collections.abc import Callable
 
-from . import loop, ports
+from . import at_start, files, loop, ports
+from .link import Request
 
 PR_SET_DUMPABLE = 4
 
@@ -78,12 +79,20 @@ def become(argv: list[str], env: dict[str, str], cwd: str | None = None) -> None
         signal.signal(name, signal.SIG_DFL)
     if cwd:
         os.chdir(cwd)
+    if argv[0] == "bash":
+        argv = [at_start.BASH, *argv[1:]]
     # os.execvpe would import a module.
     folders = [""] if "/" in argv[0] else os.environ.get("PATH", os.defpath).split(":")
     for path in (os.path.join(folder, argv[0]) for folder in folders):
         if os.access(path, os.X_OK):
             os.execve(path, argv, env)
     raise FileNotFoundError(f"{argv[0]}: command not found")
+
+
+def is_running(request: Request, argv: list[str]) -> None:
+    """Whether any process has this command line."""
+    lines = (files.lines_of(f"/proc/{pid}/cmdline") for pid in living())
+    request.reply(running=["".join(argv)] in lines)
 
 
 def living() -> set[int]:

@@ -10,11 +10,13 @@ import re
 import signal
 import time
 
-from . import files, jobs, loop, processes
+from . import at_start, files, jobs, loop, processes
 from .link import Request
 from .output import Output
+from .users import User
 
-FOLDER = files.OWN_FOLDER
+# It belongs to the shell's user.
+FOLDER = f"{files.OWN_FOLDER}/shell"
 GRACE_SECONDS = 2
 TIMED_OUT = 124
 
@@ -26,15 +28,19 @@ __proctor_save() {{
 """
 
 # A script's bash reads this through BASH_ENV, so that grading knows the variables that it ended with.
-SCRIPT_PRELUDE = f"{SAVE}\nunset BASH_ENV\ntrap '{{ __proctor_save script-state; }} 2>/dev/null' EXIT\n".encode()
+SCRIPT_PRELUDE = f"""{SAVE}
+BASH_ENV=$PROCTOR_BASH_ENV; unset PROCTOR_BASH_ENV
+trap '{{ __proctor_save script-state; }} 2>/dev/null' EXIT
+if [[ -f $BASH_ENV ]]; then source "$BASH_ENV"; else unset BASH_ENV; fi
+""".encode()
 
 # Prints the directory and the variables, each ended by a NUL. 42 shows that bash works.
-SHOW_STATE = f"""
-builtin source {FOLDER}/shown >/dev/null 2>&1
-{{ builtin printf '%s\\0' "$PWD"
-  IFS=$'\\n'; for __name in $(builtin compgen -e); do builtin printf '%s=%s\\0' "$__name" "${{!__name}}"; done; }} >&3
+PRINT_STATE = """
+{ builtin printf '%s\\0' "$PWD"
+  IFS=$'\\n'; for __name in $(builtin compgen -e); do builtin printf '%s=%s\\0' "$__name" "${!__name}"; done; } >&3
 builtin exit 42
 """
+SHOW_STATE = f"builtin source {FOLDER}/shown >/dev/null 2>&1{PRINT_STATE}"
 
 # On USR1 the command is left with `return`. From inside a function that would run the caller's next line, so it exits.
 PRELUDE = f"""{SAVE}
@@ -52,6 +58,25 @@ SET_BY_BASH = re.compile(
 )
 
 
+user = User("")
+# The variables that it starts with, beyond the container's.
+given: dict[str, str] = {}
+
+
+def fresh_variables() -> dict[str, str]:
+    return {**user.variables(), **given}
+
+
+def become_bash(arguments: list[str], env: dict[str, str]) -> None:
+    user.take_over()
+    processes.become(["bash", *arguments], env)
+
+
+def make_folder() -> None:
+    os.makedirs(FOLDER, exist_ok=True)
+    os.chown(FOLDER, user.uid, user.gid)
+
+
 class Command:
     def __init__(self, request: Request, keep: int) -> None:
         self.marker = os.urandom(8).hex()
@@ -59,7 +84,8 @@ class Command:
         _write(f"{FOLDER}/command", request.payload + b"\n")
         files.remove(f"{FOLDER}/script-state")
         os.mkfifo(self.pipe)
-        self.output = Output(request, os.open(self.pipe, os.O_RDONLY | os.O_NONBLOCK), keep)
+        os.chown(self.pipe, user.uid, user.gid, follow_symlinks=False)
+        self.output = Output(request, os.open(self.pipe, os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW), keep)
         self.earlier = processes.living()
         self.timed_out = False
         self.cancel_timer: loop.Callback = lambda: None
@@ -86,10 +112,10 @@ class Shell:
         self.statuses, statuses = os.pipe()
         self.command: Command | None = None
         self.heard, self.preamble, self.alive = b"", b"", True
-        env = {} if state else {"TERM": "dumb", **os.environ}
-        argv = ["bash", "--noprofile", "--norc", "-s"]
+        env = {} if state else {"TERM": "dumb", **fresh_variables()}
+        arguments = ["--noprofile", "--norc", "-s"]
         try:
-            self.pid = processes.start(lambda: processes.become(argv, env), [script, statuses, statuses], self._ended)
+            self.pid = processes.start(lambda: become_bash(arguments, env), [script, statuses, statuses], self._ended)
         finally:
             os.close(script)
             os.close(statuses)
@@ -160,33 +186,41 @@ _shell: Shell | None = None
 
 def run(request: Request, timeout: float, keep: int) -> None:
     global _shell
-    os.makedirs(FOLDER, exist_ok=True)
+    make_folder()
     if not _shell or not _shell.alive:
         _shell = Shell()
     _shell.run(request, timeout, keep)
 
 
+def forget() -> None:
+    """Ends the shell. What it has started lives on."""
+    global _shell
+    if _shell and _shell.alive:
+        processes.signal_quietly(_shell.pid, signal.SIGKILL)
+    _shell = None
+
+
 def write_script(request: Request) -> None:
     """Replies with the command that runs the payload in a bash of its own."""
-    os.makedirs(FOLDER, exist_ok=True)
+    make_folder()
     path = f"{FOLDER}/{os.urandom(4).hex()}.sh"
     _write(path, request.payload)
     _write(f"{FOLDER}/script-prelude", SCRIPT_PRELUDE)
-    request.reply(command=f"BASH_ENV={FOLDER}/script-prelude bash {path}")
+    request.reply(command=f"PROCTOR_BASH_ENV=${{BASH_ENV-}} BASH_ENV={FOLDER}/script-prelude {at_start.BASH} {path}")
 
 
 def show_state(request: Request, timeout: float, keep: int) -> None:
     """As the last command or script left it. A new bash reads it, since the lasting one may be busy."""
-    os.makedirs(FOLDER, exist_ok=True)
+    make_folder()
     state = _saved_state("script-state") or _saved_state()
     _write(f"{FOLDER}/shown", state)
-    argv, env = ["bash", "--noprofile", "--norc", "-c", SHOW_STATE], {} if state else dict(os.environ)
-    jobs.supervise(request, lambda: processes.become(argv, env), b"", timeout, keep, wants_report=True)
+    arguments, env = ["--noprofile", "--norc", "-c", SHOW_STATE], {} if state else fresh_variables()
+    jobs.supervise(request, lambda: become_bash(arguments, env), b"", timeout, keep, wants_report=True)
 
 
 def _saved_state(name: str = "state") -> bytes:
     try:
-        fd = os.open(f"{FOLDER}/{name}", os.O_RDONLY | os.O_NONBLOCK)
+        fd = os.open(f"{FOLDER}/{name}", os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW)
         with open(fd, "rb") as file:
             return SET_BY_BASH.sub(b"", file.read(1 << 24) or b"")
     except OSError:

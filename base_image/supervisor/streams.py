@@ -6,7 +6,7 @@ import fcntl
 import os
 from collections.abc import Callable
 
-from . import files, loop, processes
+from . import files, loop, processes, shell
 from .link import Request
 
 CHUNK = 1 << 17
@@ -107,8 +107,10 @@ def connect(request: Request, address: int | str, peer: list[int]) -> None:
         settle(code)
 
 
-def listen(request: Request, address: int | str) -> None:
+def listen(request: Request, address: int | str, everywhere: bool = False) -> None:
+    """With `everywhere`, a port is open to the container's network and not only on its loopback."""
     socket, target = _socket_for(address)
+    target = (b"0.0.0.0", address) if everywhere else target
     socket.setsockopt(_socket.SOL_SOCKET, _socket.SO_REUSEADDR, 1)
     if isinstance(address, str):
         os.makedirs(os.path.dirname(address), exist_ok=True)
@@ -192,7 +194,7 @@ def terminal(request: Request, columns: int, rows: int, env: dict[str, str]) -> 
     def become_shell() -> None:
         # The first terminal that a session leader opens becomes its controlling one, which job control needs.
         os.close(os.open(os.ttyname(0), os.O_RDWR))
-        processes.become(["bash", "-i"], {**os.environ, **env})
+        shell.become_bash(["-i"], {**shell.fresh_variables(), **env})
 
     def ended(_: int) -> None:
         terminals.discard(pid)

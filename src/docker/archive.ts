@@ -1,10 +1,14 @@
 import { realpathSync, statSync } from "node:fs";
-import { basename, dirname, posix, relative, sep } from "node:path";
+import { basename, dirname, join, posix, relative, sep } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import tarFs from "tar-fs";
 import tarStream from "tar-stream";
+import { ProctorError } from "../core/errors.js";
 import type { BuildContext } from "../sandbox/build-context.js";
-import type { ServiceOptions } from "../sandbox/types.js";
+import { isOddName } from "../sandbox/file-names.js";
+import { TooMuch } from "../sandbox/file-tree.js";
+import type { FileTree, ServiceOptions } from "../sandbox/types.js";
 
 type Pack = tarStream.Pack;
 type Packed = NodeJS.ReadableStream & { destroy(): void };
@@ -41,6 +45,14 @@ function addFolder(
 }
 
 export function packContext({ dir, onDisk, given }: BuildContext): Packed {
+  const odd = [...onDisk.keys()].find(isOddName);
+  if (odd) {
+    throw new ProctorError("this file's name is not UTF-8, which the classic builder and the queue cannot carry", {
+      file: join(dir ?? "", odd),
+      fix: "Rename it, or build on this machine with an engine that has BuildKit.",
+      permanent: true,
+    });
+  }
   return archiveOf(async (pack) => {
     const ignore = (file: string): boolean => !onDisk.has(relative(dir ?? "", file).replaceAll(sep, "/"));
     if (dir) await addFolder(pack, dir, { ignore });
@@ -63,6 +75,27 @@ export function packFiles(files: NonNullable<ServiceOptions["files"]>): Packed {
       else await addFolder(pack, dirname(source), { readable: true, entries: [basename(source)] }, () => target);
     }
   });
+}
+
+/** Reads the engine's archive of one path, whose first step is that path's last. */
+export async function treeOfArchive(archive: NodeJS.ReadableStream, limit: number): Promise<FileTree> {
+  const tree: FileTree = [];
+  let room = limit;
+  const entries = tarStream.extract();
+  pipeline(archive, entries as unknown as NodeJS.WritableStream).catch(() => {});
+  for await (const entry of entries) {
+    const { name, type, mode = 0o644, size = 0, linkname } = entry.header;
+    const below = (path: string): string => path.split("/").filter(Boolean).slice(1).join("/");
+    room -= size + 4096;
+    if (room < 0) throw new TooMuch(limit);
+    const [path, content] = [below(name), await buffer(entry as unknown as NodeJS.ReadableStream)];
+    const twin = type === "link" && tree.find((one) => one.path === below(linkname ?? ""));
+    if (twin) tree.push({ ...twin, path });
+    if (type === "symlink") tree.push({ path, kind: "link", mode, content: Buffer.from(linkname ?? "") });
+    if (type === "file" || type === "directory")
+      tree.push({ path, kind: type === "file" ? type : "folder", mode, content });
+  }
+  return tree;
 }
 
 /** A link may point anywhere, as it may in an image. Nothing is ever written through one. */

@@ -18,6 +18,13 @@ const GET_AN_ENGINE =
   "Start Docker Engine, Docker Desktop, Colima or Podman, or point DOCKER_HOST at an engine.\n" +
   "In Proctor's checkout, as root on Debian or Ubuntu, `scripts/engine up` starts a private one.";
 
+interface EngineInfo {
+  NCPU: number;
+  CpuCfsQuota?: boolean;
+  Runtimes?: Record<string, unknown>;
+  DiscoveredDevices?: { ID: string }[];
+}
+
 function statusOf(error: unknown): number | undefined {
   return (error as { statusCode?: number } | undefined)?.statusCode;
 }
@@ -35,6 +42,8 @@ export class Connection {
   readonly #lost = new AbortController();
   readonly #closed = new AbortController();
   #watching = false;
+  #version: Promise<Docker.DockerVersion> | undefined;
+  #info: Promise<EngineInfo> | undefined;
 
   constructor(readonly endpoint: Endpoint) {
     this.docker = createClient(endpoint);
@@ -97,8 +106,18 @@ export class Connection {
     return !refusal;
   }
 
+  version(): Promise<Docker.DockerVersion> {
+    this.#version ??= this.call("give its version", (docker) => docker.version());
+    return this.#version;
+  }
+
+  info(): Promise<EngineInfo> {
+    this.#info ??= this.call("describe itself", (docker) => docker.info());
+    return this.#info;
+  }
+
   async isPodman(): Promise<boolean> {
-    const { Components = [] } = await this.call("give its version", (docker) => docker.version());
+    const { Components = [] } = await this.version();
     return Components.some(({ Name }) => Name.startsWith("Podman"));
   }
 

@@ -4,15 +4,17 @@ import type { Duplex } from "node:stream";
 import type Docker from "dockerode";
 import { ProctorError } from "../core/errors.js";
 import { within } from "../core/waiting.js";
-import type { ContainerLimits } from "../sandbox/types.js";
+import type { ContainerLimits, Membership, PrivateNetwork } from "../sandbox/types.js";
 import type { Connection } from "./connection.js";
+import { dial } from "./dial.js";
 import { LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { isolatingBridge } from "./network.js";
+import { openPrivateNetwork } from "./private-network.js";
 import { startReaper } from "./reaper.js";
 import { awaitRemoval, removeContainer, sweep } from "./sweep.js";
 
-const DEFAULT_LIMITS: ContainerLimits = { memory: 4 * 1024 ** 3, cpus: 2, pids: 1024 };
+export const DEFAULT_LIMITS: ContainerLimits = { memory: 4 * 1024 ** 3, cpus: 2, pids: 1024 };
 
 const SELF_REMOVAL_MS = 2000;
 
@@ -21,7 +23,12 @@ export interface ContainerSpec {
   config: Docker.ContainerCreateOptions;
   /** The id of a container whose network it joins, or a mode. */
   network: { beside: string } | "internet" | "none";
+  /** In place of a mode. One that is beside another container takes only the volumes. */
+  member?: Membership;
   hostnames?: string[];
+  extraHosts?: string[];
+  mounts?: Docker.MountSettings[];
+  gpus?: number;
   limits?: ContainerLimits;
   signal?: AbortSignal;
   beforeStart?(container: Docker.Container): Promise<unknown>;
@@ -41,12 +48,18 @@ export class Containers {
   #closed = false;
   #dismissReaper: (() => void) | undefined;
   #network: Promise<string> | undefined;
-  #info: Promise<{ NCPU: number; CpuCfsQuota?: boolean; MemoryLimit?: boolean; PidsLimit?: boolean }> | undefined;
+  readonly #warnings = new Set<string>();
 
   constructor(
     readonly connection: Connection,
     private readonly options: OwnerOptions,
+    private readonly platformOf: (image: string) => string | undefined = () => undefined,
   ) {}
+
+  openNetwork(): Promise<PrivateNetwork> {
+    const order = { name: this.#nameFor("network"), labels: this.#labels("network"), bridge: () => this.#bridge() };
+    return this.#tracked(openPrivateNetwork(this.connection, order));
+  }
 
   /** Resolves once it runs. The stream has all of its output from the first byte, and is its input if it has one. */
   start(spec: ContainerSpec): Promise<{ id: string; stream: Duplex }> {
@@ -75,31 +88,56 @@ export class Containers {
     return `${LABEL.owner}=${this.#owner}`;
   }
 
-  async #start(spec: ContainerSpec): Promise<{ id: string; stream: Duplex }> {
-    const { connection } = this;
-    const assertWanted = (): void => {
-      spec.signal?.throwIfAborted();
-      if (this.#closed) throw new ProctorError("the connection to the engine is closed");
-    };
-    assertWanted();
-    this.#dismissReaper ??= startReaper({ endpoint: connection.endpoint, label: this.#ownerLabel });
-    const name = `proctor-${this.#owner}-${spec.kind}-${++this.#made}`;
+  #assertOpen(): void {
+    if (this.#closed) throw new ProctorError("the connection to the engine is closed");
+  }
+
+  /** For an object that is about to be made. */
+  #nameFor(kind: string): string {
+    this.#assertOpen();
+    this.#dismissReaper ??= startReaper({ endpoint: this.connection.endpoint, label: this.#ownerLabel });
+    return `proctor-${this.#owner}-${kind}-${++this.#made}`;
+  }
+
+  async #create(spec: ContainerSpec, member: Membership | undefined): Promise<Docker.Container> {
+    const platform = this.platformOf(spec.config.Image ?? "");
+    const query = { name: this.#nameFor(spec.kind), ...(platform && { platform }) };
     const body = {
       ...spec.config,
       Labels: this.#labels(spec.kind),
       StopSignal: "SIGKILL",
       HostConfig: await this.#hostConfig(spec),
+      NetworkingConfig: member && { EndpointsConfig: { [member.network.id]: { Aliases: member.names } } },
     };
-    // Without this split, dockerode repeats the whole body in the URL.
-    const request = { _query: { name }, _body: body } as Docker.ContainerCreateOptions;
-    const container = await connection.call("make a container", (docker) => docker.createContainer(request));
+    const { Id, Warnings } = await this.connection.call("make a container", (docker) =>
+      dial<{ Id: string; Warnings: string[] | null }>(docker, {
+        path: "/containers/create?",
+        options: { _query: query, _body: body },
+      }),
+    );
+    for (const warning of Warnings ?? []) this.#warnOnce(warning);
+    return this.connection.docker.getContainer(Id);
+  }
+
+  #warnOnce(text: string): void {
+    if (!this.#warnings.has(text)) this.options.onWarning?.(`The engine warns: ${text}`);
+    this.#warnings.add(text);
+  }
+
+  async #start(spec: ContainerSpec): Promise<{ id: string; stream: Duplex }> {
+    const { connection } = this;
+    const member = typeof spec.network === "string" ? spec.member : undefined;
+    spec.signal?.throwIfAborted();
+    const container = await this.#create(spec, member);
     let stream: Duplex | undefined;
     try {
+      if (member?.internet) await member.network.setInternet(container.id, true);
       await spec.beforeStart?.(container);
       stream = await connection.call("attach to a container", (docker) =>
         attach(docker, container.id, spec.config.OpenStdin),
       );
-      assertWanted();
+      spec.signal?.throwIfAborted();
+      this.#assertOpen();
       await connection.call("start a container", () => container.start());
       return { id: container.id, stream };
     } catch (error) {
@@ -109,17 +147,32 @@ export class Containers {
     }
   }
 
-  async #hostConfig({ network, hostnames = [], limits = DEFAULT_LIMITS }: ContainerSpec): Promise<Docker.HostConfig> {
-    this.#info ??= this.connection.call("describe itself", (docker) => docker.info());
-    const [info, mode] = await Promise.all([this.#info, network === "internet" ? this.#bridge() : network]);
+  async #hostConfig(spec: ContainerSpec): Promise<Docker.HostConfig> {
+    const { network, member, hostnames = [], extraHosts = [], mounts = [], gpus, limits = DEFAULT_LIMITS } = spec;
+    const [info, mode] = await Promise.all([
+      this.connection.info(),
+      typeof network === "object"
+        ? network
+        : (member?.network.id ?? (network === "internet" ? this.#bridge() : network)),
+    ]);
+    if (info.CpuCfsQuota === false) this.#warnOnce("it cannot enforce a limit on CPUs.");
+    const volumes = (member?.volumes ?? []).map(({ name, target, readOnly }) => ({
+      Type: "volume",
+      Source: `${member?.network.id}-${name}`,
+      Target: target,
+      ReadOnly: readOnly,
+      VolumeOptions: { Labels: this.#labels("volume") },
+    }));
     return {
+      Mounts: [...mounts, ...(volumes as Docker.MountSettings[])],
+      ...(gpus && { DeviceRequests: [{ Count: gpus, Capabilities: [["gpu"]] }] }),
       AutoRemove: true,
       // Otherwise the engine writes the whole stream to disk.
       LogConfig: { Type: "none", Config: {} },
       // Without raw sockets, an agent cannot listen to what the grader and the NPCs send over the shared loopback.
       CapDrop: ["NET_RAW", "MKNOD"],
       ...(typeof mode === "string"
-        ? { NetworkMode: mode, ExtraHosts: loopbackHosts(hostnames) }
+        ? { NetworkMode: mode, ExtraHosts: [...loopbackHosts(hostnames), ...extraHosts] }
         : { NetworkMode: `container:${mode.beside}` }),
       Memory: limits.memory,
       MemorySwap: limits.memory,
@@ -158,22 +211,9 @@ export class Containers {
 }
 
 /** dockerode's own `attach` sends its options as a body, which can end up in the container's standard input. */
-function attach(docker: Docker, id: string, stdin: boolean | undefined): Promise<Duplex> {
-  const path = `/containers/${id}/attach?`;
-  const request = {
-    path,
-    options: { stream: 1, stdout: 1, stderr: 1, stdin: stdin ? 1 : 0 },
-    method: "POST",
-    hijack: true,
-    isStream: true,
-    file: Buffer.alloc(0),
-    statusCodes: { 200: true },
-  };
-  return new Promise((resolve, reject) => {
-    docker.modem.dial(request, (error, stream) => {
-      if (error) reject(error);
-      // A broken stream also closes, which is where its readers act.
-      else resolve((stream as Duplex).on("error", () => {}));
-    });
-  });
+async function attach(docker: Docker, id: string, stdin: boolean | undefined): Promise<Duplex> {
+  const options = { stream: 1, stdout: 1, stderr: 1, stdin: stdin ? 1 : 0 };
+  const request = { path: `/containers/${id}/attach?`, options, hijack: true, isStream: true, file: Buffer.alloc(0) };
+  // A broken stream also closes, which is where its readers act.
+  return (await dial<Duplex>(docker, request)).on("error", () => {});
 }

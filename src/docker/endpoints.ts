@@ -18,6 +18,8 @@ export interface DockerConfig {
   auths?: Record<string, { auth?: string; identitytoken?: string; username?: string; password?: string }>;
   credsStore?: string;
   credHelpers?: Record<string, string>;
+  /** By the engine's address, or under "default". */
+  proxies?: Record<string, Record<string, string>>;
 }
 
 type Env = NodeJS.ProcessEnv;

@@ -3,7 +3,8 @@ import { Connection } from "./connection.js";
 import { Containers, type OwnerOptions } from "./containers.js";
 import { DockerImages } from "./images.js";
 import { LABEL } from "./labels.js";
-import { DockerSandbox } from "./sandbox.js";
+import { Runtime } from "./runtime.js";
+import { sandboxOpener } from "./sandbox-opener.js";
 import { DockerService } from "./service.js";
 import { sweep } from "./sweep.js";
 
@@ -13,11 +14,17 @@ export async function connectEngine(options: OwnerOptions = {}): Promise<Engine>
 }
 
 export function engineOn(connection: Connection, options: OwnerOptions = {}): Engine {
-  const containers = new Containers(connection, options);
+  const images = new DockerImages(connection);
+  const containers = new Containers(connection, options, (image) => images.platformOf(image));
   return {
     address: connection.endpoint.address,
-    images: new DockerImages(connection),
-    openSandbox: (sandbox) => DockerSandbox.open(containers, sandbox),
+    images,
+    openSandbox: sandboxOpener(containers, new Runtime(images, containers)),
+    openNetwork: () => containers.openNetwork(),
+    async hasGpus() {
+      const { Runtimes = {}, DiscoveredDevices } = await connection.info();
+      return "nvidia" in Runtimes || (DiscoveredDevices ?? []).some(({ ID }) => ID.includes("/gpu="));
+    },
     startService: (service) => DockerService.start(containers, service),
     sweepRun: async (id) => void (await sweep(connection, `${LABEL.run}=${id}`)),
     close: () => containers.close().finally(() => connection.close()),

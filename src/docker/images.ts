@@ -5,7 +5,8 @@ import { EXIT, lastLines, ProctorError } from "../core/errors.js";
 import { plainText } from "../core/terminal-text.js";
 import { withAnySignal } from "../core/waiting.js";
 import { shipped } from "../installation.js";
-import { type BuildContext, digestOf, listContext, unreadable } from "../sandbox/build-context.js";
+import { digestOf, listContext, unreadable } from "../sandbox/build-context.js";
+import { beyondBuilder } from "../sandbox/dockerfile-needs.js";
 import {
   BASE_IMAGE,
   isProctorBase,
@@ -15,78 +16,94 @@ import {
   replaceParents,
 } from "../sandbox/dockerfile-parents.js";
 import { diskFull } from "../sandbox/faults.js";
-import type { BuildOptions, BuildRecipe, Image, Images } from "../sandbox/types.js";
-import { packContext } from "./archive.js";
+import type { BuildOptions, BuildRecipe, Image, ImageDescription, Images } from "../sandbox/types.js";
+import { type Builder, type BuildOrder, chooseBuilder, proxyArguments } from "./builders.js";
 import { type Connection, engineWords } from "./connection.js";
 import { credentialsFor } from "./credentials.js";
 import { BUILT_IMAGES, LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { followProgress, type Progress } from "./progress.js";
-import { SharedWork } from "./shared-work.js";
-
-const SENT_DOCKERFILE = ".proctor.Dockerfile";
+import { SharedWork, type Watching } from "./shared-work.js";
 
 /** The base image's ONBUILD steps copy these. A service built on it has no reason to have them. */
 const WANTED_BY_BASE = ["task.md", "dependencies.yml"];
 
 export const BASE_RECIPE: BuildRecipe = { name: BASE_IMAGE, dir: shipped("base_image") };
 
-interface Plan {
-  tag: string;
-  context: BuildContext;
-  dockerfile: string;
+const OTHER_PLATFORM = /no match(ing manifest)? for platform|no matching manifest|exec format error/i;
+const PLATFORM_FIX = "It is made for another kind of processor. --platform chooses one, if the engine can emulate it.";
+
+type Plan = Omit<BuildOrder, "labels" | "hosts">;
+
+function platformIn({ platform }: BuildOptions): string | undefined {
+  return platform ?? (process.env.DOCKER_DEFAULT_PLATFORM || undefined);
 }
 
 export class DockerImages implements Images {
   readonly #work = new SharedWork<Image>();
   readonly #ensured = new Map<string, Image>();
+  readonly #platforms = new Map<string, string | undefined>();
+  readonly #descriptions = new Map<string, ImageDescription>();
+  #builder: Promise<Builder> | undefined;
 
   constructor(private readonly connection: Connection) {}
 
   async build(recipe: BuildRecipe, options: BuildOptions = {}): Promise<Image> {
-    const plan = (await this.#plan(recipe, (ref) => this.ensure(ref, options))) as Plan;
+    if (recipe.prebuilt) return this.ensure(recipe.prebuilt, options);
+    const plan = (await this.#plan(recipe, platformIn(options), (ref) => this.ensure(ref, options))) as Plan;
     return this.#work.join(
       plan.tag,
       options,
-      async (shared) => (await this.#find(plan.tag)) ?? this.#build(recipe, plan, shared),
+      async (shared) => (await this.#find(plan.tag, plan.platform)) ?? this.#build(recipe, plan, shared),
     );
   }
 
-  async isBuilt(recipe: BuildRecipe): Promise<boolean> {
-    return (await this.findBuilt(recipe)) !== undefined;
+  async isBuilt(recipe: BuildRecipe, options: BuildOptions = {}): Promise<boolean> {
+    return (await this.findBuilt(recipe, platformIn(options))) !== undefined;
   }
 
-  async findBuilt(recipe: BuildRecipe): Promise<Image | undefined> {
+  async findBuilt(recipe: BuildRecipe, platform?: string): Promise<Image | undefined> {
     const known = (ref: string): Promise<Image | undefined> | Image =>
-      this.#ensured.get(ref) ?? (isProctorBase(ref) ? this.findBuilt(BASE_RECIPE) : this.#find(ref));
-    const plan = await this.#plan(recipe, known);
-    return plan && this.#find(plan.tag);
+      this.#ensured.get(`${ref} ${platform}`) ??
+      (isProctorBase(ref) ? this.findBuilt(BASE_RECIPE, platform) : this.#find(ref, platform));
+    if (recipe.prebuilt) return known(recipe.prebuilt);
+    const plan = await this.#plan(recipe, platform, known);
+    return plan && this.#find(plan.tag, platform);
   }
 
   async ensure(ref: string, options: BuildOptions = {}): Promise<Image> {
-    const obtain = async (shared: Required<BuildOptions>): Promise<Image> =>
-      isProctorBase(ref) ? this.#buildBase(shared) : ((await this.#find(ref)) ?? this.#pull(ref, shared));
-    const image = this.#ensured.get(ref) ?? (await this.#work.join(`ensure ${ref}`, options, obtain));
-    this.#ensured.set(ref, image);
+    const platform = platformIn(options);
+    const obtain = async (shared: Watching): Promise<Image> =>
+      isProctorBase(ref)
+        ? this.#buildBase({ ...shared, platform })
+        : ((await this.#find(ref, platform)) ?? this.#pull(ref, platform, shared));
+    const key = `${ref} ${platform}`;
+    const image = this.#ensured.get(key) ?? (await this.#work.join(key, options, obtain));
+    this.#ensured.set(key, image);
     return image;
   }
 
-  async describe(ref: string): Promise<{ healthcheck?: string[]; ports: number[] }> {
-    const { Config } = await this.connection.call(`inspect ${ref}`, (docker) => docker.getImage(ref).inspect());
-    const [kind, ...test] = (Config as Docker.ContainerCreateOptions).Healthcheck?.Test ?? [];
-    const healthcheck = kind === "CMD" ? test : kind === "CMD-SHELL" ? ["/bin/sh", "-c", ...test] : undefined;
-    const ports = Object.keys(Config.ExposedPorts ?? {}).filter((port) => !port.endsWith("/udp"));
-    return { healthcheck, ports: ports.map((port) => Number.parseInt(port, 10)) };
+  /** The one that was asked for when this image was found, built or pulled. */
+  platformOf(ref: string): string | undefined {
+    return this.#platforms.get(ref);
+  }
+
+  async describe(ref: string): Promise<ImageDescription> {
+    if (!this.#descriptions.has(ref)) await this.#find(ref);
+    return this.#descriptions.get(ref) ?? { ports: [], entrypoint: [], user: "" };
   }
 
   /** Undefined if a parent is not there. */
   async #plan(
     recipe: BuildRecipe,
+    platform: string | undefined,
     parentOf: (ref: string) => Promise<Image | undefined> | Image,
   ): Promise<Plan | undefined> {
     const written = recipe.dockerfile ?? readDockerfile(recipe.dir ?? ".");
     const parents: [Parent, Image][] = [];
-    for (const parent of parentsOf(written).all.filter(({ image }) => image !== "scratch")) {
+    const { args = {}, target } = recipe;
+    for (const parent of parentsOf(written, args).all) {
+      if (parent.image === "scratch" || (parent.byPlatform && !isProctorBase(parent.image))) continue;
       const image = await parentOf(parent.image);
       if (!image) return undefined;
       parents.push([parent, image]);
@@ -101,13 +118,18 @@ export class DockerImages implements Images {
     for (const name of onBase.length > 0 ? WANTED_BY_BASE : []) {
       if (!context.onDisk.has(name) && !context.given.has(name)) context.given.set(name, { content: "", mode: 0o644 });
     }
-    const digest = await digestOf(context, dockerfile, ...parents.map(([, { id }]) => id));
-    return { tag: `${BUILT_IMAGES}:${digest.slice(0, 24)}`, context, dockerfile };
+    const choices = JSON.stringify({ args, target, platform });
+    const digest = await digestOf(context, dockerfile, choices, ...parents.map(([, { id }]) => id));
+    return { tag: `${BUILT_IMAGES}:${digest.slice(0, 24)}`, context, dockerfile, args, target, platform };
   }
 
-  async #find(ref: string): Promise<Image | undefined> {
+  /** An image that Proctor built is for its platform by its tag, whatever its parent claims. */
+  async #find(ref: string, platform?: string): Promise<Image | undefined> {
     const found = await this.connection.call(`inspect ${ref}`, (docker) => docker.getImage(ref).inspect(), [404]);
-    return found && { ref, id: found.Id };
+    if (!found || (platform && !ref.startsWith(BUILT_IMAGES) && !isFor(found, platform))) return undefined;
+    if (platform) this.#platforms.set(ref, isFor(found, platform) ? platform : undefined);
+    this.#descriptions.set(ref, descriptionOf(found));
+    return { ref, id: found.Id };
   }
 
   async #buildBase(options: BuildOptions): Promise<Image> {
@@ -121,65 +143,84 @@ export class DockerImages implements Images {
     return base;
   }
 
-  async #build(recipe: BuildRecipe, plan: Plan, options: Required<BuildOptions>): Promise<Image> {
-    const given = new Map(plan.context.given)
-      .set(SENT_DOCKERFILE, { content: `${plan.dockerfile}\n\n${labelInstruction(recipe, plan.tag)}\n`, mode: 0o644 })
-      // The engine drops these two from the context once it has read them, so `COPY .` does not see them.
-      .set(".dockerignore", { content: `${SENT_DOCKERFILE}\n.dockerignore\n`, mode: 0o644 });
-    const hosts = loopbackHosts(recipe.hostname ? [recipe.hostname] : []);
-    // Podman wants JSON. Docker wants the parameter repeated, which dockerode does for a list although its types say not.
-    const extrahosts = (await this.connection.isPodman()) ? JSON.stringify(hosts) : (hosts as unknown as string);
-    const archive = packContext({ ...plan.context, given });
-    const request = { t: plan.tag, dockerfile: SENT_DOCKERFILE, forcerm: true, extrahosts };
-    const progress = await this.#follow(recipe.name, options, (docker, abortSignal) =>
-      docker.buildImage(archive, { ...request, abortSignal }),
-    ).finally(() => archive.destroy());
-    const image = progress.error ? undefined : await this.#find(plan.tag);
+  async #build(recipe: BuildRecipe, plan: Plan, options: Watching): Promise<Image> {
+    this.#builder ??= chooseBuilder(this.connection);
+    const builder = await this.#builder;
+    const file = recipe.file ?? (recipe.dir && join(recipe.dir, "Dockerfile"));
+    const beyond = beyondBuilder(plan.dockerfile, builder.kind);
+    if (beyond) {
+      const which = builder.kind === "classic" ? "the classic builder" : "the BuildKit of Docker before 23";
+      throw new ProctorError(`${recipe.name} has ${beyond.what}, which ${which} does not build correctly`, {
+        file,
+        line: beyond.line,
+        fix: "Use Docker 23 or later, without DOCKER_BUILDKIT=0. Or write this step in another way.",
+        exitCode: EXIT.unscored,
+        permanent: true,
+      });
+    }
+    const order = {
+      ...plan,
+      args: { ...proxyArguments(this.connection.endpoint.address), ...plan.args },
+      labels: labelsOf(recipe, plan.tag),
+      hosts: loopbackHosts(recipe.hostname ? [recipe.hostname] : []),
+    };
+    const progress = await this.#follow(recipe.name, options, (docker, ...rest) =>
+      builder.build(docker, order, ...rest),
+    );
+    const image = progress.error ? undefined : await this.#find(plan.tag, plan.platform);
     if (image) return image;
     const { step, error = "the engine ended it early" } = progress;
     throw new ProctorError(
       `the build of ${recipe.name} failed${step ? ` at "${step.slice(0, 200)}"` : ""}: ${error.trim()}`,
       {
-        file: recipe.dir && join(recipe.dir, "Dockerfile"),
-        line: step === undefined ? undefined : lineOfInstruction(plan.dockerfile, step),
+        file,
+        line: step
+          ? lineOfInstruction(plan.dockerfile, step)
+          : Number(/error (?:on )?line (\d+)/.exec(error)?.[1]) || undefined,
         output: lastLines(plainText(progress.output).trimStart()),
-        fix: /requires BuildKit/.test(error)
-          ? "Proctor uses the classic builder, which every engine has. Write this step without BuildKit's syntax."
-          : undefined,
+        fix: OTHER_PLATFORM.test(error + progress.output) ? PLATFORM_FIX : undefined,
         exitCode: EXIT.unscored,
       },
     );
   }
 
-  async #pull(ref: string, options: Required<BuildOptions>): Promise<Image> {
+  async #pull(ref: string, platform: string | undefined, options: Watching): Promise<Image> {
     const authconfig = await credentialsFor(ref);
     // With no tag, the engine would pull every tag of the repository.
     const tagged = /[:@][^/]*$/.test(ref) ? ref : `${ref}:latest`;
-    const { error } = await this.#follow(ref, options, (docker, abortSignal) =>
-      docker.pull(tagged, { authconfig, abortSignal }),
+    const { error = `it is not for ${platform}` } = await this.#follow(
+      ref,
+      options,
+      async (docker, onOutput, abortSignal) =>
+        followProgress(await docker.pull(tagged, { authconfig, abortSignal, ...(platform && { platform }) }), onOutput),
     );
-    const image = await this.#find(ref);
+    const image = await this.#find(ref, platform);
     if (image) return image;
-    const fix =
-      "Check the name and the network; `docker login` if it is private. For a task, --base-image names another.";
-    throw new ProctorError(`the image ${ref} is not here and could not be pulled: ${error}`, {
-      fix,
-      exitCode: EXIT.unscored,
-    });
+    const fix = OTHER_PLATFORM.test(error)
+      ? PLATFORM_FIX
+      : "Check the name and the network; `docker login` if it is private. For a task, --base-image names another.";
+    throw new ProctorError(
+      `the image ${ref} is not here${platform ? ` for ${platform}` : ""} and could not be pulled: ${error}`,
+      {
+        fix,
+        exitCode: EXIT.unscored,
+      },
+    );
   }
 
   async #follow(
     source: string,
-    { onOutput, signal }: Required<BuildOptions>,
-    begin: (docker: Docker, signal: AbortSignal) => Promise<NodeJS.ReadableStream>,
+    { onOutput, signal }: Watching,
+    work: (docker: Docker, onOutput: (text: string) => void, signal: AbortSignal) => Promise<Progress>,
   ): Promise<Progress> {
     const { connection } = this;
-    const follow = async (joined: AbortSignal): Promise<Progress> =>
-      followProgress(await begin(connection.docker, joined), (text) => onOutput(text, source));
+    const follow = (joined: AbortSignal): Promise<Progress> =>
+      work(connection.docker, (text) => onOutput(text, source), joined);
     const progress = await connection
       .wait(() => withAnySignal([signal, connection.lost], follow))
       .catch(async (error): Promise<Progress> => {
         signal.throwIfAborted();
+        if (ProctorError.is(error)) throw error;
         if ((error as NodeJS.ErrnoException).path) throw unreadable(source, error);
         if (!(await connection.answers())) throw connection.lost.reason;
         return { error: engineWords(error), output: "" };
@@ -199,8 +240,22 @@ function readDockerfile(dir: string): string {
   }
 }
 
-/** One instruction, since the engine makes a step of each label that it is given apart. */
-function labelInstruction(recipe: BuildRecipe, tag: string): string {
+function isFor({ Architecture }: Docker.ImageInspectInfo, platform: string): boolean {
+  return platform.replace("x86_64", "amd64").replace("aarch64", "arm64").split("/").includes(Architecture);
+}
+
+function descriptionOf({ Config }: Docker.ImageInspectInfo): ImageDescription {
+  const [kind, ...test] = (Config as Docker.ContainerCreateOptions)?.Healthcheck?.Test ?? [];
+  const ports = Object.keys(Config?.ExposedPorts ?? {}).filter((port) => !port.endsWith("/udp"));
+  return {
+    healthcheck: kind === "CMD" ? test : kind === "CMD-SHELL" ? ["/bin/sh", "-c", ...test] : undefined,
+    ports: ports.map((port) => Number.parseInt(port, 10)),
+    entrypoint: [Config?.Entrypoint ?? []].flat(),
+    user: Config?.User ?? "",
+  };
+}
+
+function labelsOf(recipe: BuildRecipe, tag: string): Record<string, string> {
   const labels = {
     [LABEL.kind]: "image",
     [LABEL.name]: recipe.name,
@@ -208,7 +263,7 @@ function labelInstruction(recipe: BuildRecipe, tag: string): string {
     ...(recipe === BASE_RECIPE ? { [LABEL.base]: tag } : {}),
   };
   // Encoded, so that no quote, dollar or backslash in a path means anything to the builder.
-  return `LABEL ${Object.entries(labels)
-    .map(([name, value]) => `${name}="${encodeURI(value).replaceAll("$", "%24")}"`)
-    .join(" ")}`;
+  return Object.fromEntries(
+    Object.entries(labels).map(([name, value]) => [name, encodeURI(value).replaceAll("$", "%24")]),
+  );
 }

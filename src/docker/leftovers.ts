@@ -6,13 +6,14 @@ import { BASE_IMAGE } from "../sandbox/dockerfile-parents.js";
 import type { Connection } from "./connection.js";
 import { BASE_RECIPE, DockerImages } from "./images.js";
 import { BUILT_IMAGES, LABEL } from "./labels.js";
-import { removeContainer, removeNetwork } from "./sweep.js";
+import { RUNTIME_RECIPE, runtimeVolume } from "./runtime.js";
+import { removeContainer, removeNetwork, removeVolume } from "./sweep.js";
 
 /** A process on another machine cannot be asked, so what it made this recently is taken to be in use. */
 const YOUNG_MS = 10 * 60_000;
 
 export interface Leftover {
-  kind: "container" | "network" | "image";
+  kind: "container" | "network" | "volume" | "image";
   name: string;
   why: string;
   remove(): Promise<void>;
@@ -36,10 +37,24 @@ export async function surveyLeftovers(connection: Connection, allImages = false)
   const owned = await listOwned(connection);
   const live = new Set(owned.filter(showsLife).map(({ labels }) => labels[LABEL.owner]));
   const dead = owned.filter(({ labels }) => !live.has(labels[LABEL.owner])).map(({ leftover }) => leftover);
-  return {
-    leftovers: [...dead, ...(live.size > 0 ? [] : await staleImages(connection, allImages))],
-    liveRuns: live.size,
-  };
+  const stale =
+    live.size > 0
+      ? []
+      : [...(await staleRuntimes(connection, allImages)), ...(await staleImages(connection, allImages))];
+  return { leftovers: [...dead, ...stale], liveRuns: live.size };
+}
+
+async function volumesLabelled(connection: Connection, label: string): Promise<Docker.VolumeInspectInfo[]> {
+  const filters = { label: [label] };
+  return (await connection.call("list volumes", (docker) => docker.listVolumes({ filters }))).Volumes ?? [];
+}
+
+async function staleRuntimes(connection: Connection, all: boolean): Promise<Leftover[]> {
+  const current = await new DockerImages(connection).findBuilt(RUNTIME_RECIPE);
+  return (await volumesLabelled(connection, `${LABEL.kind}=runtime`)).flatMap(({ Name: name }): Leftover[] => {
+    const why = current && runtimeVolume(current) === name ? all && "--all" : "Proctor's own Python has changed";
+    return why ? [{ kind: "volume", name, why, remove: () => removeVolume(connection, name) }] : [];
+  });
 }
 
 async function listOwned(connection: Connection): Promise<Owned[]> {
@@ -69,6 +84,15 @@ async function listOwned(connection: Connection): Promise<Owned[]> {
         createdAt: Date.parse(Created),
         isRunningSandbox: false,
         leftover: { kind: "network", name: Name, why, remove: () => removeNetwork(connection, Id) },
+      }),
+    ),
+    ...(await volumesLabelled(connection, LABEL.owner)).map(
+      ({ Name, Labels }): Owned => ({
+        labels: Labels,
+        // Its network is as old, and tells.
+        createdAt: 0,
+        isRunningSandbox: false,
+        leftover: { kind: "volume", name: Name, why, remove: () => removeVolume(connection, Name) },
       }),
     ),
   ];

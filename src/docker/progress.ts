@@ -9,12 +9,19 @@ export interface Progress {
   output: string;
 }
 
-const KEPT_CHARACTERS = 16_000;
+/** Turns one message of BuildKit's into text, and notes a failed step. */
+export type TraceReader = (encoded: string, progress: Progress) => string;
+
+export const KEPT_CHARACTERS = 16_000;
+
+/** What a pull repeats many times a second. */
+const IN_PROGRESS = /^(Downloading|Extracting|Waiting|Verifying Checksum)\b/;
 
 /** Reads the stream of a build or a pull to its end. An early end looks like success: check that the image is there. */
 export async function followProgress(
   stream: NodeJS.ReadableStream,
   onOutput: (text: string) => void,
+  readTrace?: TraceReader,
 ): Promise<Progress> {
   const progress: Progress = { output: "" };
   for await (const line of createInterface({ input: stream as Readable })) {
@@ -23,13 +30,20 @@ export async function followProgress(
       stream?: string;
       status?: string;
       id?: string;
-      progress?: string;
+      aux?: unknown;
       error?: string;
       errorDetail?: { message?: string };
     } = JSON.parse(line);
     progress.error ??= message.errorDetail?.message ?? message.error;
+    if (message.id === "moby.buildkit.trace" && typeof message.aux === "string") {
+      const traced = readTrace?.(message.aux, progress);
+      if (traced) onOutput(traced);
+      continue;
+    }
     const status =
-      message.status && !message.progress ? `${[message.id, message.status].filter(Boolean).join(": ")}\n` : "";
+      message.status && !IN_PROGRESS.test(message.status)
+        ? `${[message.id, message.status].filter(Boolean).join(": ")}\n`
+        : "";
     const text = message.stream ?? status;
     if (!text) continue;
     onOutput(text);

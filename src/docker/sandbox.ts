@@ -1,9 +1,10 @@
 import { setMaxListeners } from "node:events";
 import type { Duplex } from "node:stream";
-import { codeOf, EXIT, messageOf, ProctorError } from "../core/errors.js";
+import type Docker from "dockerode";
+import { codeOf, messageOf, ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { after, onAbort, unlessAborted, withAnySignal } from "../core/waiting.js";
-import { Wrecked } from "../sandbox/faults.js";
+import { SHELL_WORKS, shellStateIn } from "../sandbox/shell-state.js";
 import * as tunnel from "../sandbox/tunnel.js";
 import type {
   CallOptions,
@@ -12,18 +13,23 @@ import type {
   Reply,
   RunCommandOptions,
   SandboxOptions,
+  SandboxPlace,
   SupervisedSandbox,
   Terminal,
 } from "../sandbox/types.js";
 import { type Finished, textListener, toCommandResult } from "./command-result.js";
 import type { Containers } from "./containers.js";
 import { causeOfDeath, causeOfSilence } from "./death.js";
-import { SupervisorLink, supervisorCommand } from "./supervisor-link.js";
+import { SupervisorLink } from "./supervisor-link.js";
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 const DEFAULT_KEEP_BYTES = 32 * 1024;
 /** How long past its due a supervisor may be. Longer than it takes to notice that the engine is the silent one. */
 const PATIENCE_MS = 60_000;
+
+const START_UP_MS = 20_000;
+/** The container ended before its supervisor had answered. The message is what it complained of. */
+export class DidNotStart extends Error {}
 
 export class DockerSandbox implements SupervisedSandbox {
   readonly #link: SupervisorLink;
@@ -31,6 +37,8 @@ export class DockerSandbox implements SupervisedSandbox {
   readonly #forwards = new Set<OpenPort>();
   readonly #stopWatchingEngine: () => void;
   #shellIsFree: Promise<unknown> = Promise.resolve();
+  #hasAnswered = false;
+  #hasShell = false;
   #closing: Promise<void> | undefined;
 
   private constructor(
@@ -43,18 +51,27 @@ export class DockerSandbox implements SupervisedSandbox {
     this.#link = new SupervisorLink(stream);
     this.#stopWatchingEngine = onAbort(connection.lost, () => this.#lose(connection.lost.reason));
     const diagnose = async (): Promise<void> => {
-      if (!this.lost.aborted) this.#lose(await causeOfDeath(connection, id, this.#link.complaint));
+      if (this.lost.aborted) return;
+      const { complaint } = this.#link;
+      const didNotStart = !this.#hasAnswered && (await connection.answers());
+      this.#lose(didNotStart ? new DidNotStart(complaint) : await causeOfDeath(connection, id, complaint));
     };
     if (stream.destroyed) void diagnose();
     else stream.on("close", diagnose);
   }
 
-  static async open(containers: Containers, options: SandboxOptions & { beside?: string }): Promise<DockerSandbox> {
-    const { image, env = {}, beside, network = "internet", hostnames, limits, signal } = options;
+  static async open(
+    containers: Containers,
+    options: SandboxOptions & SandboxPlace,
+    command: string[],
+    mounts: Docker.MountSettings[],
+  ): Promise<DockerSandbox> {
+    const { image, env = {}, beside, network = "internet", hostname, signal } = options;
     const config = {
       Image: image,
-      Entrypoint: supervisorCommand(),
+      Entrypoint: command,
       Cmd: [],
+      Hostname: beside ? undefined : hostname,
       User: "0:0",
       WorkingDir: options.cwd,
       Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
@@ -62,22 +79,16 @@ export class DockerSandbox implements SupervisedSandbox {
       // With these the supervisor's input ends when Proctor does, however it does.
       ...{ OpenStdin: true, StdinOnce: true, AttachStdin: true },
     };
-    const spec = { config, network: beside ? { beside } : network, hostnames, limits, signal };
-    const { id, stream } = await containers.start({ kind: "sandbox", ...spec });
+    const spec = { ...options, config, mounts, network: beside ? { beside } : network };
+    const { id, stream } = await containers.start({ ...spec, kind: "sandbox" });
     const sandbox = new DockerSandbox(id, stream, containers);
     try {
       await unlessAborted(sandbox.call("link.ping", {}, { dueMs: 0 }), signal);
+      sandbox.#hasAnswered = true;
       return sandbox;
     } catch (error) {
       await sandbox.close().catch(() => {});
-      if (!(error instanceof Wrecked)) throw error;
-      const fix =
-        "The image needs /bin/sh, bash and Python 3.10 or later, and the memory limit must leave room for them.";
-      throw new ProctorError(`the sandbox did not start on ${image}`, {
-        output: sandbox.#link.complaint,
-        fix,
-        exitCode: EXIT.unscored,
-      });
+      throw error;
     }
   }
 
@@ -97,14 +108,30 @@ export class DockerSandbox implements SupervisedSandbox {
   }
 
   run(command: string, options: RunCommandOptions = {}): Promise<CommandResult> {
-    const result = this.#shellIsFree.then(() => this.#command("shell.run", {}, command, options));
+    const result = this.#shellIsFree.then(async () => {
+      if (!this.#hasShell) await this.startShell({});
+      return this.#command("shell.run", {}, command, options);
+    });
     this.#shellIsFree = result.catch(() => {});
     return result;
   }
 
+  async startShell({
+    user,
+    env = {},
+  }: Parameters<SupervisedSandbox["startShell"]>[0]): ReturnType<SupervisedSandbox["startShell"]> {
+    this.#hasShell = true;
+    const start = (files: boolean): Promise<CommandResult & { report: string }> =>
+      this.supervise("start_up.begin", { user: user ?? "", env, with_files: files }, "", { timeoutMs: START_UP_MS });
+    // A start-up file may hang, or replace the shell with another program.
+    const first = await start(true);
+    const { exitCode, report } = first.exitCode === SHELL_WORKS ? first : await start(false);
+    return exitCode === SHELL_WORKS ? shellStateIn(report).variables : undefined;
+  }
+
   exec(argv: string[], options: ExecOptions = {}): Promise<CommandResult> {
-    const { env = {}, cwd = null, stdin, spareBackground: spare = false } = options;
-    return this.#command("jobs.run", { argv, env, cwd, spare }, stdin, options);
+    const { env = {}, cwd = null, user = "", stdin, spareBackground: spare = false } = options;
+    return this.#command("jobs.run", { argv, env, cwd, user, spare }, stdin, options);
   }
 
   async supervise<Value>(

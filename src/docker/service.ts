@@ -1,13 +1,16 @@
 import { once } from "node:events";
 import type { Duplex, Readable } from "node:stream";
+import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import type Docker from "dockerode";
 import { lastLines } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import { after, onAbort, unlessAborted } from "../core/waiting.js";
-import type { ServiceContainer, ServiceOptions } from "../sandbox/types.js";
-import { packFiles } from "./archive.js";
+import type { FileTree, ServiceContainer, ServiceOptions } from "../sandbox/types.js";
+import { packFiles, treeOfArchive } from "./archive.js";
 import { textListener } from "./command-result.js";
 import type { Containers } from "./containers.js";
+import { dial } from "./dial.js";
 import { outputReader } from "./frames.js";
 
 const KEPT_CHARACTERS = 64 * 1024;
@@ -35,6 +38,14 @@ function collect(stream: Readable, onOutput?: (text: string) => void): { all(): 
   return { all: all.text, errors: errors.text };
 }
 
+/** Asked before the start, since a container that ends is gone at once. The engine answers its headers first. */
+async function watchExit({ connection }: Containers, id: string): Promise<{ exitCode: Promise<number | undefined> }> {
+  const request = { path: `/containers/${id}/wait?`, options: { condition: "next-exit" }, isStream: true };
+  const answer = await connection.call("watch a container", (docker) => dial<Readable>(docker, request));
+  const code = (ending: unknown): number => (ending as { StatusCode: number }).StatusCode;
+  return { exitCode: json(answer).then(code, () => undefined) };
+}
+
 export class DockerService implements ServiceContainer {
   readonly stopped: Promise<void>;
   readonly logs: () => string;
@@ -45,6 +56,7 @@ export class DockerService implements ServiceContainer {
     readonly id: string,
     private readonly stream: Duplex,
     private readonly containers: Containers,
+    readonly exitCode: Promise<number | undefined>,
     onOutput: ServiceOptions["onOutput"],
   ) {
     const output = collect(stream, onOutput);
@@ -56,8 +68,13 @@ export class DockerService implements ServiceContainer {
     ).finally(stopListening);
   }
 
-  static async start(containers: Containers, options: ServiceOptions): Promise<DockerService> {
-    const { files = [], environment = {}, limits, signal } = options;
+  static async start(
+    containers: Containers,
+    options: ServiceOptions,
+    mounts: Docker.MountSettings[] = [],
+  ): Promise<DockerService> {
+    const { files = [], environment = {}, beside, member, extraHosts, limits, signal } = options;
+    let exitCode: Promise<number | undefined> = Promise.resolve(undefined);
     const { id, stream } = await containers.start({
       kind: "service",
       config: {
@@ -65,22 +82,27 @@ export class DockerService implements ServiceContainer {
         Cmd: options.command,
         Entrypoint: options.entrypoint,
         User: options.user,
+        Hostname: options.hostname,
         WorkingDir: options.workingDir,
         Env: Object.entries(environment).map(([name, value]) => `${name}=${value}`),
         // Proctor asks when it needs to know; the engine's own checks would only cost time.
         Healthcheck: { Test: ["NONE"] },
       },
-      network: { beside: options.beside.id },
+      network: beside ? { beside: beside.id } : "none",
+      extraHosts,
+      mounts,
+      member,
       limits,
       signal,
       beforeStart: async (container) => {
+        if (member || !beside) ({ exitCode } = await watchExit(containers, container.id));
         if (files.length === 0) return;
         await containers.connection.call("copy a service's files", () =>
           container.putArchive(packFiles(files), { path: "/" }),
         );
       },
     });
-    return new DockerService(id, stream, containers, options.onOutput);
+    return new DockerService(id, stream, containers, exitCode, options.onOutput);
   }
 
   get running(): boolean {
@@ -96,11 +118,11 @@ export class DockerService implements ServiceContainer {
 
   async exec(
     argv: string[],
-    { timeoutMs = 30_000, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
+    { timeoutMs = 30_000, signal, user }: Parameters<ServiceContainer["exec"]>[1] = {},
   ): Promise<CommandResult> {
     const { connection } = this.containers;
     const startedAt = Date.now();
-    const request = { Cmd: argv, AttachStdout: true, AttachStderr: true };
+    const request = { Cmd: argv, User: user, AttachStdout: true, AttachStderr: true };
     const doing = "run a command in a service";
     const exec = await connection.call(doing, (docker) => docker.getContainer(this.id).exec(request));
     const stream = await connection.call(doing, () => exec.start({}));
@@ -128,6 +150,12 @@ export class DockerService implements ServiceContainer {
       clearTimeout(timer);
       stream.destroy();
     }
+  }
+
+  async readTree(path: string, limit: number): Promise<FileTree> {
+    const ask = (docker: Docker): Promise<NodeJS.ReadableStream> => docker.getContainer(this.id).getArchive({ path });
+    const archive = await this.containers.connection.call("read a service's files", ask, [404]);
+    return archive ? treeOfArchive(archive, limit) : [];
   }
 
   close(): Promise<void> {

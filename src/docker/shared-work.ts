@@ -1,6 +1,8 @@
 import { unlessAborted } from "../core/waiting.js";
 import type { BuildOptions } from "../sandbox/types.js";
 
+export type Watching = Required<Pick<BuildOptions, "onOutput" | "signal">>;
+
 interface Shared<T> {
   result: Promise<T>;
   callers: Set<BuildOptions>;
@@ -11,7 +13,7 @@ interface Shared<T> {
 export class SharedWork<T> {
   readonly #running = new Map<string, Shared<T>>();
 
-  async join(key: string, options: BuildOptions, work: (shared: Required<BuildOptions>) => Promise<T>): Promise<T> {
+  async join(key: string, options: BuildOptions, work: (shared: Watching) => Promise<T>): Promise<T> {
     options.signal?.throwIfAborted();
     const shared = this.#running.get(key) ?? this.#begin(work);
     const caller = { ...options };
@@ -28,7 +30,7 @@ export class SharedWork<T> {
     }
   }
 
-  #begin(work: (shared: Required<BuildOptions>) => Promise<T>): Shared<T> {
+  #begin(work: (shared: Watching) => Promise<T>): Shared<T> {
     const callers = new Set<BuildOptions>();
     const control = new AbortController();
     const onOutput = (text: string, source: string): void => {

@@ -35,11 +35,9 @@ function supervisorSources(): { boot: string; modules: Buffer } {
   return sources;
 }
 
-/** The container's command. `python_default` is the base image's own Python, whatever a task has put on the PATH. */
-export function supervisorCommand(): string[] {
-  const start =
-    'for python in python_default python3; do command -v $python >/dev/null && break; done; exec $python -ISBc "$0"';
-  return ["/bin/sh", "-c", start, supervisorSources().boot];
+/** What the container's Python is started with. */
+export function bootSource(): string {
+  return supervisorSources().boot;
 }
 
 function lengths(...parts: Buffer[]): Buffer {

@@ -1,4 +1,5 @@
 import type { Connection } from "./connection.js";
+import { LABEL } from "./labels.js";
 
 export async function removeContainer(connection: Connection, id: string): Promise<void> {
   const container = connection.docker.getContainer(id);
@@ -19,7 +20,18 @@ export async function removeNetwork(connection: Connection, id: string): Promise
   await connection.call("remove a network", (docker) => docker.getNetwork(id).remove(), [404]);
 }
 
-/** Removes the containers and networks with this label, and says how many there were. */
+export async function removeVolumes(connection: Connection, filters: Record<string, string[]>): Promise<number> {
+  const own = { ...filters, label: [LABEL.owner, ...(filters.label ?? [])] };
+  const { Volumes } = await connection.call("list volumes", (docker) => docker.listVolumes({ filters: own }));
+  await Promise.all((Volumes ?? []).map(({ Name }) => removeVolume(connection, Name)));
+  return Volumes?.length ?? 0;
+}
+
+export async function removeVolume(connection: Connection, name: string): Promise<void> {
+  await connection.call("remove a volume", (docker) => docker.getVolume(name).remove(), [404]);
+}
+
+/** Removes the containers, networks and volumes with this label, and says how many there were. */
 export async function sweep(connection: Connection, label: string): Promise<number> {
   const filters = { label: [label] };
   const containers = await connection.call("list containers", (docker) =>
@@ -28,5 +40,5 @@ export async function sweep(connection: Connection, label: string): Promise<numb
   await Promise.all(containers.map(({ Id }) => removeContainer(connection, Id)));
   const networks = await connection.call("list networks", (docker) => docker.listNetworks({ filters }));
   await Promise.all(networks.map(({ Id }) => removeNetwork(connection, Id)));
-  return containers.length + networks.length;
+  return containers.length + networks.length + (await removeVolumes(connection, filters));
 }

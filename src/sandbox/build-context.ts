@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
-import { createReadStream, existsSync, lstatSync, readdirSync, readFileSync, readlinkSync, type Stats } from "node:fs";
+import { createReadStream, existsSync, lstatSync, readFileSync, readlinkSync, type Stats } from "node:fs";
 import { join } from "node:path";
 import dockerignore from "@balena/dockerignore";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
+import { bytesOfName, namesIn } from "./file-names.js";
 import type { BuildRecipe } from "./types.js";
 
 const READ_AT_ONCE_BYTES = 1024 * 1024;
@@ -40,9 +41,9 @@ function listFiles(dir: string, rules: string): Map<string, Stats> {
   const hasExceptions = /^\s*!/m.test(rules);
   const files = new Map<string, Stats>();
   const walk = (folder: string): void => {
-    for (const name of readdirSync(join(dir, folder)).sort()) {
+    for (const name of namesIn(join(dir, folder))) {
       const path = folder ? `${folder}/${name}` : name;
-      const stats = lstatSync(join(dir, path));
+      const stats = lstatSync(bytesOfName(join(dir, path)));
       const wanted = !ignored.ignores(path);
       if (!stats.isDirectory()) {
         if (wanted && (stats.isFile() || stats.isSymbolicLink())) files.set(path, stats);
@@ -68,7 +69,7 @@ export async function digestOf({ dir = "", onDisk, given }: BuildContext, ...mor
   for (const [path, { content, mode }] of given) hash.update(JSON.stringify([path, mode & 0o100, content]));
   try {
     for (const [path, stats] of onDisk) {
-      const file = join(dir, path);
+      const file = bytesOfName(join(dir, path));
       const kind = stats.isFile() ? [stats.size, stats.mode & 0o100] : stats.isDirectory() || readlinkSync(file);
       hash.update(JSON.stringify([path, kind]));
       if (!stats.isFile()) continue;

@@ -12,6 +12,8 @@ export interface Parent {
   image: string;
   /** Counted from 1. */
   line: number;
+  /** Its FROM chooses a platform, or its name depends on one. Only the builder can tell which image that is. */
+  byPlatform: boolean;
   /** Where the name stands in the text. */
   start: number;
   end: number;
@@ -38,12 +40,18 @@ export function withoutFalseHeredocs(text: string): string {
   return text.replace(/<<(?=-?[ \t]*["']?([\w.-]{0,100}))/g, (mark, end) => (end && lines.has(end) ? mark : "  "));
 }
 
-export function parentsOf(dockerfile: string): Parents {
+/** Stands for the arguments that the builder sets. */
+const SOME_PLATFORM = "\0";
+const PLATFORM_ARGUMENTS = ["TARGET", "BUILD"].flatMap((side) =>
+  ["PLATFORM", "OS", "ARCH", "VARIANT"].map((part) => side + part),
+);
+
+export function parentsOf(dockerfile: string, given: Record<string, string> = {}): Parents {
   const parsed = DockerfileParser.parse(withoutFalseHeredocs(dockerfile));
-  const values = new Map<string, string>();
+  const values = new Map(PLATFORM_ARGUMENTS.map((name) => [name, SOME_PLATFORM]));
   for (const argument of parsed.getInitialARGs().flatMap((arg) => arg.getArguments())) {
     const [name = "", ...value] = argument.getValue().split("=");
-    values.set(name, expand(value.join("="), values));
+    if (!PLATFORM_ARGUMENTS.includes(name)) values.set(name, given[name] ?? expand(value.join("="), values));
   }
   const lines = dockerfile.split("\n");
   const offsetOf = ({ line, character }: { line: number; character: number }): number =>
@@ -56,8 +64,18 @@ export function parentsOf(dockerfile: string): Parents {
     if (!range) continue;
     const image = expand(from.getImage() ?? "", values);
     let parent = stages.get(image.toLowerCase());
+    if (image.includes(SOME_PLATFORM)) {
+      const [before = "", after = ""] = image.toLowerCase().split(/\0(?:.*\0)?/);
+      parent = [...stages].find(([name]) => name?.startsWith(before) && name.endsWith(after))?.[1];
+    }
     if (!parent) {
-      parent = { image, line: range.start.line + 1, start: offsetOf(range.start), end: offsetOf(range.end) };
+      parent = {
+        image: image.includes(SOME_PLATFORM) ? (from.getImage() ?? "") : image,
+        line: range.start.line + 1,
+        byPlatform: image.includes(SOME_PLATFORM) || from.getFlags().some((flag) => flag.getName() === "platform"),
+        start: offsetOf(range.start),
+        end: offsetOf(range.end),
+      };
       parents.all.push(parent);
     }
     stages.set(from.getBuildStage()?.toLowerCase(), parent);
@@ -73,10 +91,25 @@ export function replaceParents(dockerfile: string, replacements: [Parent, string
     .reduce((text, [{ start, end }, image]) => text.slice(0, start) + image + text.slice(end), dockerfile);
 }
 
+/** The Dockerfile with `base` wherever it names the image that its last stage is built on. */
+export function withBase(dockerfile: string, base: string | undefined): string {
+  if (!base) return dockerfile;
+  const { all, final } = parentsOf(dockerfile);
+  return replaceParents(
+    dockerfile,
+    all.filter(({ image }) => image === final?.image).map((parent) => [parent, base]),
+  );
+}
+
 /** The line of the instruction that the builder announced as `step`. */
 export function lineOfInstruction(dockerfile: string, step: string): number | undefined {
   const squeezed = (text: string): string => text.replace(/\\\s*\n|\s/g, "").toLowerCase();
   const instructions = DockerfileParser.parse(dockerfile).getInstructions();
-  const found = instructions.find((instruction) => squeezed(instruction.getTextContent()) === squeezed(step));
+  // BuildKit shows a here-document as `RUN <<END (its first line...)`.
+  const [, head, first] = /^(.*<<\S+) \((.*?)(?:\.\.\.)?\)$/.exec(step) ?? [];
+  const found = instructions.find((instruction) => {
+    const text = squeezed(instruction.getTextContent());
+    return head ? text.startsWith(squeezed(head + first)) : text === squeezed(step);
+  });
   return found && found.getRange().start.line + 1;
 }

@@ -100,8 +100,14 @@ class Connections extends Set<Duplex> {
   }
 }
 
-export async function listen(supervisor: Supervised, address: Address, onConnection: OnConnection): Promise<OpenPort> {
-  const { stream, port } = await supervisor.call<{ stream: number; port: number }>("streams.listen", { address });
+export async function listen(
+  supervisor: Supervised,
+  address: Address,
+  onConnection: OnConnection,
+  everywhere = false,
+): Promise<OpenPort> {
+  const asked = { address, everywhere };
+  const { stream, port } = await supervisor.call<{ stream: number; port: number }>("streams.listen", asked);
   return { port, close: acceptFrom(supervisor, stream, onConnection) };
 }
 

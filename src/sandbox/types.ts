@@ -16,11 +16,25 @@ export interface RunCommandOptions {
 export interface ExecOptions extends RunCommandOptions {
   env?: Record<string, string>;
   cwd?: string;
+  /** A name or a number, with `:GROUP` if wanted. Default: root. */
+  user?: string;
   /** Default: none, as from /dev/null. */
   stdin?: string | Buffer;
   /** When it is killed, servers and other jobs that it has left in the background live on. */
   spareBackground?: boolean;
 }
+
+export interface TreeEntry {
+  /** Below the tree's top, which itself is "". */
+  path: string;
+  kind: "file" | "folder" | "link";
+  mode: number;
+  /** Of a link, its target. */
+  content: Buffer;
+}
+
+/** A file, or a folder with all that it holds, parents first. Empty if there is nothing at that path. */
+export type FileTree = TreeEntry[];
 
 export interface OpenPort {
   port: number;
@@ -75,6 +89,11 @@ export interface Supervised {
 export interface SupervisedSandbox extends Sandbox, Supervised {
   /** Aborts when the container is gone. The reason is a `Wrecked` if that came from inside. */
   readonly lost: AbortSignal;
+  /**
+   * Gives the lasting bash and the terminals this user and these variables, and the state that the image's start-up
+   * files leave. It forgets an earlier shell. Undefined if the container cannot run bash; otherwise the variables.
+   */
+  startShell(options: { user?: string; env?: Record<string, string> }): Promise<Record<string, string> | undefined>;
   /** A call that runs a process, with the time-out and the output of a command. */
   supervise<Value = object>(
     name: string,
@@ -92,7 +111,6 @@ export interface ContainerLimits {
 }
 
 export interface SandboxOptions {
-  /** It must hold Python 3.10 or later, and bash. */
   image: string;
   /** Names that resolve to the container's loopback. */
   hostnames?: string[];
@@ -104,10 +122,40 @@ export interface SandboxOptions {
   signal?: AbortSignal;
 }
 
-export interface ServiceOptions {
+/** A network of one sample. By itself it leads nowhere. */
+export interface PrivateNetwork {
+  readonly id: string;
+  /** Lets a container of this network reach the internet, or no longer. */
+  setInternet(container: string, open: boolean): Promise<void>;
+  /** Removes it and its volumes, once its containers are gone. */
+  close(): Promise<void>;
+}
+
+/** A place in a private network, with the names by which the others find the container. */
+export interface Membership {
+  network: PrivateNetwork;
+  names: string[];
+  /** Whether it starts with the internet as well. */
+  internet: boolean;
+  /** Folders by the name under which the network's containers share them. */
+  volumes?: { name: string; target: string; readOnly?: boolean }[];
+}
+
+/** What Proctor asks of a sandbox beyond what the library offers. */
+export interface SandboxPlace {
+  /** The id of a container whose network it joins. */
+  beside?: string;
+  member?: Membership;
+  gpus?: number;
+  /** Further lines for /etc/hosts, as NAME:ADDRESS. */
+  extraHosts?: string[];
+  hostname?: string;
+}
+
+export interface ServiceOptions extends Pick<SandboxPlace, "member" | "extraHosts" | "hostname"> {
   image: string;
-  /** The sandbox whose network it joins. */
-  beside: Sandbox;
+  /** The sandbox whose network it joins, unless it is a member of a private one. */
+  beside?: Pick<Sandbox, "id">;
   command?: string[];
   entrypoint?: string[];
   environment?: Record<string, string>;
@@ -127,12 +175,16 @@ export interface ServiceContainer {
   /** Resolves when it has stopped, for whatever reason. */
   readonly stopped: Promise<void>;
   readonly running: boolean;
+  /** Undefined for a suite's service, of which no one asks it. */
+  readonly exitCode: Promise<number | undefined>;
   /** The last 64 KiB of its output. */
   logs(): string;
   /** Its last lines, for a message. The end of its standard error is always among them. */
   lastWords(): string;
   /** Through the engine, which takes about 80 ms. A time-out only stops the wait. */
-  exec(argv: string[], options?: { timeoutMs?: number; signal?: AbortSignal }): Promise<CommandResult>;
+  exec(argv: string[], options?: Pick<ExecOptions, "timeoutMs" | "signal" | "user">): Promise<CommandResult>;
+  /** Throws `TooMuch` past the limit. */
+  readTree(path: string, limit: number): Promise<FileTree>;
   close(): Promise<void>;
 }
 
@@ -145,10 +197,17 @@ export interface Image {
 export interface BuildRecipe {
   /** For messages, and the `source` of its log. It is no part of the digest. */
   name: string;
+  /** An image to use as it is. Nothing is built then. */
+  prebuilt?: string;
   /** The build context, read with its .dockerignore. */
   dir?: string;
   /** The text of the Dockerfile. Default: that of `dir`. */
   dockerfile?: string;
+  /** Where that text is from, if not from the Dockerfile in `dir`. For messages. */
+  file?: string;
+  args?: Record<string, string>;
+  /** The stage to stop at. */
+  target?: string;
   /** Changes to the context by path: new content, or null to leave the file out. */
   overrides?: Record<string, string | null>;
   /** Further rules, as in .dockerignore. */
@@ -160,25 +219,37 @@ export interface BuildRecipe {
 export interface BuildOptions {
   onOutput?(text: string, source: string): void;
   signal?: AbortSignal;
+  /** Such as linux/amd64. Default: DOCKER_DEFAULT_PLATFORM, or else the engine's own. */
+  platform?: string;
+}
+
+/** What an image's own Dockerfile says. */
+export interface ImageDescription {
+  healthcheck?: string[];
+  /** Those of TCP. */
+  ports: number[];
+  entrypoint: string[];
+  /** Empty for root. */
+  user: string;
 }
 
 export interface Images {
   /** Builds unless an image of the same inputs and parents exists. Callers that want the same image share one build. */
   build(recipe: BuildRecipe, options?: BuildOptions): Promise<Image>;
   /** Whether `build` would find its image ready. */
-  isBuilt(recipe: BuildRecipe): Promise<boolean>;
+  isBuilt(recipe: BuildRecipe, options?: BuildOptions): Promise<boolean>;
   /** `proctor-base` is built if need be; any other image is pulled if it is missing. */
   ensure(ref: string, options?: BuildOptions): Promise<Image>;
-  /** What the image's own Dockerfile says of its health and ports. */
-  describe(ref: string): Promise<{ healthcheck?: string[]; ports: number[] }>;
+  describe(ref: string): Promise<ImageDescription>;
 }
 
 export interface Engine {
   /** Where it was found, as DOCKER_HOST would spell it. */
   readonly address: string;
   readonly images: Images;
-  /** With `beside`, the id of another sandbox, it joins that one's network. */
-  openSandbox(options: SandboxOptions & { beside?: string }): Promise<SupervisedSandbox>;
+  openSandbox(options: SandboxOptions & SandboxPlace): Promise<SupervisedSandbox>;
+  openNetwork(): Promise<PrivateNetwork>;
+  hasGpus(): Promise<boolean>;
   startService(options: ServiceOptions): Promise<ServiceContainer>;
   /** Removes what a killed start of this run has left. */
   sweepRun(id: string): Promise<void>;

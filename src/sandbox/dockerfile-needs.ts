@@ -1,0 +1,42 @@
+import { Copy, DockerfileParser, type Instruction, ModifiableInstruction, Run } from "dockerfile-ast";
+import { withoutFalseHeredocs } from "./dockerfile-parents.js";
+
+/** "early" is the BuildKit of Docker before 23, which knows newer syntax only through a `# syntax` line. */
+export type BuilderKind = "buildkit" | "early" | "classic";
+
+const FIRST_KNOWN_BY: Record<string, BuilderKind> = {
+  mount: "early",
+  network: "early",
+  chmod: "early",
+  link: "buildkit",
+  checksum: "buildkit",
+  parents: "buildkit",
+  exclude: "buildkit",
+};
+
+function hasHeredoc(instruction: Instruction): boolean {
+  if (instruction instanceof Run || instruction instanceof Copy) return instruction.getHeredocs().length > 0;
+  return instruction.getKeyword() === "ONBUILD" && /<<-?["']?\w+/.test(instruction.getTextContent());
+}
+
+/** The first instruction that this builder would refuse or, worse, build wrongly. */
+export function beyondBuilder(dockerfile: string, kind: BuilderKind): { what: string; line: number } | undefined {
+  if (kind === "buildkit" || (kind === "early" && /^(#.*\n)*#\s*syntax\s*=/i.test(dockerfile))) return undefined;
+  let volumes: string[] = [];
+  for (const instruction of DockerfileParser.parse(withoutFalseHeredocs(dockerfile)).getInstructions()) {
+    const [keyword, text] = [instruction.getKeyword(), instruction.getTextContent()];
+    const flags =
+      instruction instanceof ModifiableInstruction ? instruction.getFlags().map((one) => one.getName()) : [];
+    const flag = flags.find((name) => Object.hasOwn(FIRST_KNOWN_BY, name) && FIRST_KNOWN_BY[name] !== kind);
+    if (keyword === "FROM") volumes = [];
+    if (keyword === "VOLUME" && kind === "classic") volumes.push(...(text.match(/\/[^\s",\]]+/g) ?? []));
+    const volume = keyword === "RUN" && volumes.find((path) => text.includes(path.replace(/\/$/, "")));
+    const what = hasHeredoc(instruction)
+      ? "a here-document"
+      : flag
+        ? `--${flag}`
+        : volume && `a RUN that uses ${volume} after it has become a VOLUME`;
+    if (what) return { what, line: instruction.getRange().start.line + 1 };
+  }
+  return undefined;
+}

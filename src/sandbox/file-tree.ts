@@ -1,0 +1,51 @@
+import { readFileSync, realpathSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { codeOf, ProctorError } from "../core/errors.js";
+import { bytesOfName, namesIn } from "./file-names.js";
+import type { FileTree, Supervised, TreeEntry } from "./types.js";
+
+const TRANSFER_MS = 300_000;
+export const LARGEST_TREE = 256 * 2 ** 20;
+
+export class TooMuch extends ProctorError {
+  constructor(limit: number) {
+    super(`it holds more than ${Math.round(limit / 2 ** 20)} MiB`);
+  }
+}
+
+type Listed = Omit<TreeEntry, "content"> & { size: number };
+
+/** Throws `TooMuch` past the limit. Links below the top are not followed. */
+export async function readTree(container: Supervised, path: string, limit = LARGEST_TREE): Promise<FileTree> {
+  const { listed, payload } = await container
+    .call<{ listed: Listed[] }>("trees.read", { path, limit }, { dueMs: TRANSFER_MS })
+    .catch((error) => Promise.reject(codeOf(error) === "EFBIG" ? new TooMuch(limit) : error));
+  let offset = 0;
+  return listed.map(({ size, ...entry }) => {
+    offset += size;
+    return { ...entry, content: payload.subarray(offset - size, offset) };
+  });
+}
+
+/** Lays the tree over what is at `path`, or with `replace` puts it in place of that. */
+export async function writeTree(container: Supervised, path: string, tree: FileTree, replace = false): Promise<void> {
+  const listed = tree.map(({ content, ...entry }): Listed => ({ ...entry, size: content.length }));
+  const payload = Buffer.concat(tree.map(({ content }) => content));
+  await container.call("trees.write", { path, listed, replace }, { payload, dueMs: TRANSFER_MS });
+}
+
+/** A folder of this machine. Links are followed, so `wanted` must refuse those that lead where they should not. */
+export function treeOnDisk(dir: string, wanted: (path: string, isFolder: boolean) => boolean): FileTree {
+  const walk = (path: string, above: string[]): FileTree => {
+    const file = bytesOfName(join(dir, path));
+    const stats = statSync(file, { throwIfNoEntry: false });
+    if (!stats || (path && !wanted(path, stats.isDirectory()))) return [];
+    const mode = stats.mode & 0o777;
+    if (!stats.isDirectory()) return stats.isFile() ? [{ path, kind: "file", mode, content: readFileSync(file) }] : [];
+    const real = realpathSync.native(file);
+    const inside = above.includes(real) ? [] : namesIn(join(dir, path));
+    const below = inside.flatMap((name) => walk(path ? `${path}/${name}` : name, [...above, real]));
+    return [{ path, kind: "folder", mode, content: Buffer.alloc(0) }, ...below];
+  };
+  return walk("", []);
+}
