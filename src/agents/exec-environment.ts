@@ -15,7 +15,12 @@ export function instructionInput({ instruction, task }: AgentWorkspace): {
 } {
   const fits = Buffer.byteLength(instruction) <= LARGEST_VARIABLE_BYTES;
   const text = fits ? instruction : `Read ${task.instructionPath ?? "your standard input"} and do what it says.`;
-  return { env: { PROCTOR_INSTRUCTION: text }, stdin: instruction };
+  const { mcpServers = [], skillsDir } = task.offers ?? {};
+  const offers = {
+    ...(mcpServers.length > 0 && { PROCTOR_MCP_SERVERS: JSON.stringify(mcpServers) }),
+    ...(skillsDir && { PROCTOR_SKILLS_DIR: skillsDir }),
+  };
+  return { env: { PROCTOR_INSTRUCTION: text, ...offers }, stdin: instruction };
 }
 
 /** The variables named by --agent-env, each masked from now on. */

@@ -55,10 +55,16 @@ export class Recording {
     throw this.#refusal(sample.index, cause, "Give --trials as the recorded run had it.");
   }
 
-  stepsOf(record: SampleRecord): Step[] {
+  /** `sitting` counts the sample's agent phases from 0. The agent did nothing in one that it never reached. */
+  stepsOf(record: SampleRecord, sitting = 0): Step[] {
     const events = readSampleEvents(this.#run.dir, record.sample, this.#run.manifest);
-    const start = events.findIndex((event) => event.type === "phase-started" && event.phase === "agent");
-    const end = events.findIndex((event) => event.type === "phase-finished" && event.phase === "agent");
+    const [start = -1, end = -1] = ["phase-started", "phase-finished"].map(
+      (type) =>
+        events.flatMap((event, at) => (event.type === type && "phase" in event && event.phase === "agent" ? [at] : []))[
+          sitting
+        ],
+    );
+    if (start < 0 && sitting > 0) return [];
     const own = events.slice(start, end + 1);
     const cause = start < 0 ? "its agent never started in a task's container" : this.#obstacle(own);
     if (cause) throw this.#refusal(record.sample.index, cause, "Run the agent on it again.", record.error);

@@ -11,6 +11,8 @@ type Ending = Pick<CommandResult, "exitCode">;
 /** Repeats what an agent did in a stored run, with no model. */
 export function replayAgent(runFolder: string): ContainerAgent {
   const recording = new Recording(runFolder);
+  // A task with steps has the agent sit once for each.
+  const sittings = new WeakMap<object, number>();
   return {
     name: `replay:${runFolder}`,
     respond() {
@@ -24,7 +26,9 @@ export function replayAgent(runFolder: string): ContainerAgent {
     async sit(workspace) {
       const record = recording.recordOf(workspace.session.sample);
       let commands = 0;
-      for (const step of recording.stepsOf(record)) {
+      const sitting = sittings.get(workspace.session) ?? 0;
+      sittings.set(workspace.session, sitting + 1);
+      for (const step of recording.stepsOf(record, sitting)) {
         if (step.kind === "words") {
           workspace.say(step.text);
           continue;

@@ -51,8 +51,8 @@ function rubricOf({ parts }: TaskDefinition): string {
   return parts.rubric ?? parts.verifier;
 }
 
-function nameOf(task: TaskDefinition, position: number): string {
-  const title = task.checkpoints[position]?.title;
+function nameOf(task: TaskDefinition, position: number, graded?: string): string {
+  const title = task.checkpoints[position]?.title ?? graded;
   const name = `Checkpoint ${position + 1}`;
   return !title || title.toLowerCase() === name.toLowerCase() ? name : `${name} ("${title}")`;
 }
@@ -65,7 +65,9 @@ function blame(
   describe: (subject: string, score: Score & { error?: string | null }, position?: number) => Fault,
 ): Fault[] {
   const faults = result.checkpoints.flatMap((checkpoint, position) =>
-    isAtFault(checkpoint, position) ? [{ ...describe(nameOf(task, position), checkpoint, position), position }] : [],
+    isAtFault(checkpoint, position)
+      ? [{ ...describe(nameOf(task, position, checkpoint.title), checkpoint, position), position }]
+      : [],
   );
   return faults.length > 0 ? faults : [describe("the task as a whole", result.score)];
 }

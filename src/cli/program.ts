@@ -6,6 +6,7 @@ import { SETTING_ROWS, type SettingName } from "../settings/table.js";
 export type CommandAction<Options> = (operands: string[], options: Options) => Promise<number>;
 
 const RUN_ONLY: SettingName[] = ["agent", "trials", "retries"];
+const OF_BUILD: SettingName[] = ["baseImage", "buildTimeout", "concurrency", "serverHostname", "platform", "taskEnv"];
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
@@ -69,9 +70,8 @@ export function createProgram(onExitCode: (code: number) => void): Command {
     .option("--json", "print JSON")
     .option("--format <format>", "text, json or github")
     .option("--strict", "fail on warnings too");
-  addSettings(
-    addOnly(command("build [path...]", "build the images of tasks and their services")),
-    (name) => name === "baseImage" || name === "buildTimeout" || name === "concurrency" || name === "serverHostname",
+  addSettings(addOnly(command("build [path...]", "build the images of tasks and their services")), (name) =>
+    OF_BUILD.includes(name),
   ).option("--verbose", "print the whole build log");
   addSettings(
     addOnly(command("check [path...]", "prove by running them that tasks measure something")),
@@ -83,6 +83,7 @@ export function createProgram(onExitCode: (code: number) => void): Command {
   addSettings(command("debug <task>", "hold one sample open: a shell, grading on save, the solution, NPCs"));
   command("new <name>", "write a new task that already passes validate and check")
     .option("--dir <suite>", "the folder to write it in (default: ./tasks)")
+    .addOption(new Option("--format <format>", "its layout (default: company)").choices(["company", "harbor"]))
     .option("--services <names...>", "the services it uses, such as git,files,chat")
     .option("--npc [name]", "give it a colleague to talk to");
   command("report <run...>", "report on a run, or on several merged")

@@ -65,7 +65,8 @@ export async function attemptSample(plan: AttemptPlan): Promise<Attempt> {
   if (cancelled) outcome = { ...outcome, status: "task error", error: messageOf(signal.reason) };
   const { steps, usage } = budget;
   const spent = { attempts: attempt, steps, usage, phaseMs, startedAt, finishedAt: Date.now() };
-  return { record: { sample, ...outcome, history: session.history, cancelled, ...spent }, thrown };
+  const kind = task.isRewarded?.(sample.index) && { rewarded: true };
+  return { record: { sample, ...outcome, history: session.history, cancelled, ...kind, ...spent }, thrown };
 }
 
 function withGrace<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {

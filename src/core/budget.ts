@@ -24,6 +24,7 @@ export class Budget {
   #clock: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
   #deadline = 0;
+  #stepsBefore = 0;
 
   constructor(public limits: Limits = {}) {}
 
@@ -35,6 +36,14 @@ export class Budget {
       if (seconds !== undefined) this.#setDeadline(performance.now() + seconds * 1000);
     }
     return this.#clock.signal;
+  }
+
+  /** For the next step of a task, which has time and turns of its own. Tokens and cost add up. */
+  renew(limits: Limits): void {
+    this.stopClock();
+    this.#clock = undefined;
+    this.#stepsBefore = this.steps;
+    this.limits = limits;
   }
 
   /** Gives back time that the agent lost through no fault of its own, such as a provider's outage. */
@@ -110,7 +119,7 @@ export class Budget {
   exhausted(): string | undefined {
     const { steps, seconds, tokens, cost } = this.limits;
     if (this.#clock?.signal.aborted) return `the time limit of ${seconds} s`;
-    if (steps !== undefined && this.steps >= steps) return `the limit of ${steps} steps`;
+    if (steps !== undefined && this.steps - this.#stepsBefore >= steps) return `the limit of ${steps} steps`;
     if (tokens !== undefined && totalTokens(this.usage.agent) >= tokens) return `the limit of ${tokens} tokens`;
     if (cost !== undefined && (this.usage.agent?.cost ?? 0) >= cost) return `the cost limit of $${cost}`;
     return undefined;

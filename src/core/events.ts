@@ -59,6 +59,8 @@ export type SampleRecord = {
   /** The cause of a "task error". */
   error: string | null;
   cancelled: boolean;
+  /** Its task gives rewards. An unscored sample has no result to tell that by. */
+  rewarded?: boolean;
   attempts: number;
   steps: number;
   usage: UsageByRole;
@@ -86,6 +88,8 @@ export type SampleActivity =
   /** Live and possibly thinned; `command-finished` has what the agent saw. */
   | { type: "command-output"; text: string }
   | ({ type: "command-finished" } & CommandResult)
+  /** A piece of a file to keep in the sample's folder, in base64. The first piece has the offset 0. */
+  | { type: "file"; path: string; offset: number; data: string }
   | { type: "npc-message"; from: string; to: string; text: string }
   /** The judge's calls keep their request and response. */
   | { type: "model-call"; role: ModelRole; model: string; usage: Usage; request?: Json; response?: Json }

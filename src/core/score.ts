@@ -15,6 +15,15 @@ export type GradingPlace = "isolated" | "shared";
 /** Something of the agent's that isolated grading did not see, and the setting under which it would have. */
 export type NotCopied = { what: string; setting: string };
 
+/** What a Harbor task's tests give, by name. */
+export type Rewards = Record<string, number>;
+
+/** The one named "reward" is the score. Without it, the mean of them all is. */
+export function scoreOfRewards(rewards: Rewards): Score {
+  const values = Object.values(rewards);
+  return { result: rewards.reward ?? values.reduce((sum, value) => sum + value, 0) / (values.length || 1), total: 1 };
+}
+
 /** The `result` of a graded task folder. The optional fields are absent from the runs of Proctor 0.1. */
 export type ExamResult = {
   score: Score;
@@ -27,6 +36,7 @@ export type ExamResult = {
   tampering: string[];
   /** Why the score is 0 although no check ran. */
   wrecked: string | null;
+  rewards?: Rewards;
   /** Where `score` was given. */
   grading?: GradingPlace;
   notCopied?: NotCopied[];
@@ -38,7 +48,7 @@ export type ExamResult = {
   differences?: string[];
 };
 
-type Outcome = Pick<SampleRecord, "status" | "result">;
+type Outcome = Pick<SampleRecord, "status" | "result" | "rewarded">;
 
 function field(value: Json | undefined, key: string): Json | undefined {
   return typeof value === "object" && value !== null && !Array.isArray(value) ? value[key] : undefined;
@@ -69,13 +79,22 @@ export function partialCompletion(score: Score | null): number {
   return score && score.total > 0 ? (0.5 * score.result) / score.total + 0.5 * fullCompletion(score) : 0;
 }
 
-export type Headline = { samples: number; unscored: number; full: number; partial: number };
+export type Headline = {
+  samples: number;
+  unscored: number;
+  full: number;
+  partial: number;
+  /** The mean score of the samples whose tasks give rewards, if there are any. */
+  reward?: number;
+};
 
 /** Unscored samples count as 0 in the means, so crashing never pays. */
 export function headline(outcomes: Outcome[]): Headline {
-  const mean = (measure: (score: Score | null) => number): number =>
-    outcomes.reduce((sum, outcome) => sum + measure(scoreOf(outcome)), 0) / (outcomes.length || 1);
+  const mean = (measure: (score: Score | null) => number, among = outcomes): number =>
+    among.reduce((sum, outcome) => sum + measure(scoreOf(outcome)), 0) / (among.length || 1);
+  const rewarded = outcomes.filter((outcome) => outcome.rewarded || examResultOf(outcome)?.rewards);
   return {
+    ...(rewarded.length > 0 && { reward: mean((score) => score?.result ?? 0, rewarded) }),
     samples: outcomes.length,
     unscored: outcomes.filter(isUnscored).length,
     full: mean(fullCompletion),

@@ -31,6 +31,8 @@ export interface Task {
   release?(): void | Promise<void>;
   /** Names of what a sample needs to itself. Samples that share a name never overlap. */
   resourcesOf?(index: SampleIndex): string[];
+  /** Whether this sample's score is a reward, whose plain mean reports lead with. */
+  isRewarded?(index: SampleIndex): boolean;
   /** A hint that this sample is next in line. It may come more than once, and the sample may never start. */
   anticipate?(sample: SampleId, agent: Agent): void;
 }

@@ -1,9 +1,11 @@
 import type { Dirent } from "node:fs";
 import type { Phase } from "../core/events.js";
-import type { GradingPlace } from "../core/score.js";
-import type { BuildRecipe, SupervisedSandbox } from "../sandbox/types.js";
-import type { Settings } from "../settings/table.js";
+import type { Log } from "../core/phase.js";
+import type { ExamResult, GradingPlace } from "../core/score.js";
+import type { BuildRecipe, ExecOptions, ImageDescription, SupervisedSandbox } from "../sandbox/types.js";
+import type { GivenSettings, Settings } from "../settings/table.js";
 import type { Problem, RubricCheckpoint, Scenario, Suite } from "../suite/types.js";
+import type { AgentOffers, Artifact, CollectHook, ContainerRequest } from "./requests.js";
 
 /** One way to lay out a task folder. The table of them is in table.ts. */
 export interface TaskFormat<Task extends TaskDefinition = TaskDefinition> {
@@ -15,17 +17,47 @@ export interface TaskFormat<Task extends TaskDefinition = TaskDefinition> {
   read(suite: Suite, dir: string): Task;
   /** Further problems, from checks that are too slow for every reading. `--strict` asks for them. */
   strictProblems?(task: Task): Promise<Problem[]>;
+  /** Whether its scores are rewards, whose plain mean reports lead with. */
+  isRewarded?: boolean;
+  /** The task as it runs under these settings. It throws what the user must still provide. */
+  configure?(task: Task, settings: Settings): Task;
   recipe(task: Task, settings: Pick<Settings, "baseImage">): BuildRecipe;
-  /** Readies a new container, and lists the programs that must run in it before the agent. */
-  setUp?(task: Task, sandbox: SupervisedSandbox): Promise<SetUpStep[]>;
+  /** Readies a new container, and lists what must run in it before the agent. */
+  setUp?(task: Task, container: NewContainer): Promise<SetUpStep[]>;
+  /** For a solution that is more than its script. Brings in its files, and says how it is run. */
+  startSolution?(task: Task, sandbox: SupervisedSandbox): Promise<Pick<ExecOptions, "env"> & { argv: string[] }>;
+  /** For tasks that have `steps`. */
+  steps?: {
+    /** Lists what must run before the agent begins this step. */
+    setUp(step: Task, container: NewContainer): Promise<SetUpStep[]>;
+    goesOn(step: Task, result: StepResult): boolean;
+    /** The results are those of the first steps, in order. */
+    combine(task: Task, results: StepResult[]): StepResult;
+  };
 }
 
-export interface SetUpStep {
-  phase: Extract<Phase, "pre-init" | "populate" | "post-init">;
-  /** The script's name and its path on this machine, for messages. */
+export type StepResult = Omit<ExamResult, "services" | "npcs">;
+
+export interface NewContainer {
+  sandbox: SupervisedSandbox;
+  image: ImageDescription;
+  /** Who commands run as where the task names no one. Empty for root. */
+  user: string;
+  /** The variables that lead to the hosts which it may reach. */
+  env: Record<string, string>;
+}
+
+export type SetUpStep = { phase: Extract<Phase, "pre-init" | "populate" | "post-init"> } & (
+  | SetUpScript
+  | { perform(log: Log, signal: AbortSignal): Promise<void> }
+);
+
+export interface SetUpScript {
+  /** Its name and its path on this machine, for messages. */
   name: string;
   file: string;
   argv: string[];
+  user?: string;
 }
 
 /** The files that play each part, by their paths in the task's folder. They need not exist. */
@@ -52,6 +84,18 @@ export interface TaskDefinition {
   workdir?: string;
   /** Folders of the container that are taken away while the agent works. */
   hiddenFolders: string[];
+  /** Folders that stay, but in which a copy for grading has nothing of the agent's. */
+  guardedFolders?: string[];
+  /** Its own limits and user. The user's and the suite's settings come first. */
+  settings?: GivenSettings;
+  container?: ContainerRequest;
+  offers?: AgentOffers;
+  /** Run, and then saved with the sample, before each grading. */
+  collect?: { hooks: CollectHook[]; artifacts: Artifact[] };
+  /** Parts that the agent works through in one container, each with its own instruction and grading. */
+  steps?: TaskDefinition[];
+  /** A container of its own in which the verifier runs, and which gets only the artifacts. */
+  verifierPlace?: TaskDefinition;
   /** A name in the table of verifiers. */
   verifier: string;
   /** How it is scored, as Markdown for people. */
@@ -62,7 +106,7 @@ export interface TaskDefinition {
   /** The total that the rubric claims, where it names one. */
   statedTotal?: { points: number; line: number };
   solution?: string;
-  /** The suite's services that it uses, without duplicates, and spelled as the suite spells them. */
+  /** Its sidecars, and the suite's services that it uses, without duplicates, and spelled as the suite spells them. */
   dependencies: string[];
   scenarios: Scenario[];
   /** The path of the file that describes them. */

@@ -16,6 +16,7 @@ type Report = z.infer<typeof reportSchema>;
 
 /** Calls `grade_checkpoints` of the task's evaluator.py. */
 export const evaluatorVerifier: Verifier<CompanyTask> = {
+  usesJudge: true,
   source: ({ evaluator }) => evaluator,
   async verify(task, { sandbox, shell, trajectory, env, hostnames, timeoutMs, log, signal }) {
     const { report, output, timedOut, exitCode, waitedOn } = await sandbox.supervise<{

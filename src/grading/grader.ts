@@ -6,18 +6,28 @@ import type { GradingPlace } from "../core/score.js";
 import type { TaskDefinition } from "../formats/format.js";
 import { openJudgeRelay } from "../models/judge-relay.js";
 import { Wrecked } from "../sandbox/faults.js";
+import { writeTree } from "../sandbox/file-tree.js";
 import { listen, relayTo } from "../sandbox/tunnel.js";
 import type { SupervisedSandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import { type AgentShell, readAgentShell } from "./agent-shell.js";
+import type { Collected } from "./artifacts.js";
 import { copyForGrading, type Omissions, prepareCopy } from "./grading-copy.js";
 import { answerFromLiveContainer } from "./live-container.js";
 import { audited, type Marks, NO_OMISSIONS, wreckedMarks } from "./marks.js";
 import { VERIFIERS } from "./table.js";
-import type { Crash, Scores, Verifier } from "./verifier.js";
+import type { Crash, Scores, Verifier, VerifierContext } from "./verifier.js";
+
+/** A container in which a verifier can run. */
+export type VerifierPlace = Pick<VerifierContext, "sandbox" | "user" | "env">;
 
 interface GraderParts {
   task: TaskDefinition;
+  /** The user and the network's variables, as they are now. */
+  place(): VerifierPlace;
+  collect(task: TaskDefinition, log: Log): Promise<Collected[]>;
+  /** Starts a task's `verifierPlace`, and removes it after the work. */
+  inPlaceApart<T>(place: TaskDefinition, log: Log, work: (place: VerifierPlace) => Promise<T>): Promise<T>;
   /** The agent's container. */
   sandbox: SupervisedSandbox;
   hostnames: string[];
@@ -39,6 +49,7 @@ export interface Grading {
   /** Default: the setting's, or else the format's. */
   mode?: Settings["grading"];
   trajectory: string;
+  timeoutMs: number;
   log: Log;
 }
 
@@ -52,7 +63,8 @@ export class Grader {
 
   /** Starts the next grading container now, so that no one has to wait for it later. */
   warmUp(): void {
-    if (this.#modeOf(this.parts) !== "shared") this.#spare ??= this.#openCopy().catch(() => undefined);
+    if (this.#modeOf(this.parts) !== "shared" && !this.parts.task.verifierPlace)
+      this.#spare ??= this.#openCopy().catch(() => undefined);
   }
 
   async close(): Promise<void> {
@@ -62,7 +74,8 @@ export class Grader {
   /** Only for a container in which nothing of the agent's ever ran, and which will not be graded again. */
   async gradeUntouched(grading: Grading): Promise<Marks> {
     const mode = this.#modeOf(grading);
-    if (mode === "both") return this.grade(grading);
+    if (mode === "both" || grading.task.verifierPlace) return this.grade(grading);
+    await this.parts.collect(grading.task, grading.log);
     await this.parts.assertServicesHealthy();
     await this.parts.sandbox.call("hiding.put_back", {}, { dueMs: 0 });
     const outcome = await this.#verify(this.parts.sandbox, grading);
@@ -72,6 +85,12 @@ export class Grader {
 
   async grade(grading: Grading): Promise<Marks> {
     const mode = this.#modeOf(grading);
+    const { verifierPlace } = grading.task;
+    const artifacts = await this.parts
+      .collect(grading.task, grading.log)
+      .catch((error) => (this.#isWrecked(error) ? [] : Promise.reject(error)));
+    if (verifierPlace)
+      return this.#gradeIn("isolated", grading, () => this.#markApart(verifierPlace, artifacts, grading));
     if (mode !== "both") return this.#gradeIn(mode, grading);
     const counts = grading.task.format.grading;
     const attempt = (place: GradingPlace): Promise<Marks | string> =>
@@ -92,11 +111,11 @@ export class Grader {
     return error instanceof Wrecked || this.parts.sandbox.lost.reason instanceof Wrecked;
   }
 
-  async #gradeIn(place: GradingPlace, grading: Grading): Promise<Marks> {
+  async #gradeIn(place: GradingPlace, grading: Grading, mark = () => this.#mark(place, grading)): Promise<Marks> {
     try {
       this.parts.signal.throwIfAborted();
       await this.parts.assertServicesHealthy();
-      return { ...(await this.#mark(place, grading)), grading: place };
+      return { ...(await mark()), grading: place };
     } catch (error) {
       if (!this.#isWrecked(error)) throw error;
       const cause = messageOf(error instanceof Wrecked ? error : this.parts.sandbox.lost.reason);
@@ -124,6 +143,21 @@ export class Grader {
     const last = this.parts.servicePorts.length > 0 ? await verify() : first;
     if (!("crash" in last.outcome)) return marksOf(last);
     return wreckedMarks(grading.task, `the agent's work broke the grading (${last.outcome.crash})`, last.omissions);
+  }
+
+  /** In a container of the verifier's own, which gets the artifacts and nothing else of the agent's. */
+  #markApart(place: TaskDefinition, artifacts: Collected[], grading: Grading): Promise<Marks> {
+    return this.parts.inPlaceApart(place, grading.log, async (apart) => {
+      for (const { source, tree } of artifacts) {
+        const details = { file: grading.task.dir, fix: "Leave out the bulk with exclude.", exitCode: EXIT.unscored };
+        if (!tree) throw new ProctorError(`the artifact ${source} is too large to reach the verifier`, details);
+        await writeTree(apart.sandbox, source, tree);
+      }
+      return marksOf({
+        outcome: await this.#verify(apart.sandbox, grading, undefined, apart),
+        omissions: NO_OMISSIONS,
+      });
+    });
   }
 
   /** Whether the verifier crashed in a way that the agent can bring about, and does not without the agent's work. */
@@ -191,12 +225,14 @@ export class Grader {
   async #openCopy(onlyInit = false): Promise<SupervisedSandbox> {
     const { task, sandbox, openSandbox, discard } = this.parts;
     const copy = await openSandbox(onlyInit ? { network: "none" } : { beside: sandbox.id });
-    await prepareCopy(copy, { hidden: task.hiddenFolders, trusted: task.suite.trustedPaths, onlyInit }).catch(
-      async (error) => {
-        await discard(copy.close());
-        throw error;
-      },
-    );
+    await prepareCopy(copy, {
+      hidden: [...task.hiddenFolders, ...(task.guardedFolders ?? [])],
+      trusted: task.suite.trustedPaths,
+      onlyInit,
+    }).catch(async (error) => {
+      await discard(copy.close());
+      throw error;
+    });
     return copy;
   }
 
@@ -208,23 +244,25 @@ export class Grader {
 
   async #verify(
     sandbox: SupervisedSandbox,
-    { task, trajectory, log }: Grading,
+    { task, trajectory, timeoutMs, log }: Grading,
     shell?: AgentShell,
+    { user, env }: VerifierPlace = this.parts.place(),
   ): Promise<Scores | Crash> {
-    const { hostnames, settings, signal } = this.parts;
-    const relay = await openJudgeRelay({ ...this.parts, sandbox });
-    const context = { sandbox, shell, trajectory, env: relay.env, hostnames, log, signal };
+    const { hostnames, emit, signal } = this.parts;
+    const verifier = verifierOf(task);
+    const relay = verifier.usesJudge ? await openJudgeRelay({ ...this.parts, sandbox }) : undefined;
+    const context = { sandbox, shell, trajectory, env: { ...env, ...relay?.env }, user, hostnames, timeoutMs };
     try {
-      const outcome = await verifierOf(task).verify(task, { ...context, timeoutMs: settings.gradeTimeout * 1000 });
+      const outcome = await verifier.verify(task, { ...context, emit, log, signal });
       // Even if the verifier swallowed it.
-      if (relay.failure()) throw relay.failure();
+      if (relay?.failure()) throw relay.failure();
       return outcome;
     } catch (error) {
       if (!(error instanceof Wrecked)) throw error;
       const fault = { message: `the verifier crashed: ${error.message}`, file: join(task.dir, task.parts.verifier) };
       return { crash: error.message, abrupt: true, fault };
     } finally {
-      await relay.close();
+      await relay?.close();
     }
   }
 }

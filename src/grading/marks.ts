@@ -1,8 +1,8 @@
-import type { ExamResult, GradingPlace, Score } from "../core/score.js";
-import type { TaskDefinition } from "../formats/format.js";
+import type { GradingPlace, Score } from "../core/score.js";
+import type { StepResult, TaskDefinition } from "../formats/format.js";
 import type { Omissions } from "./grading-copy.js";
 
-export type Marks = Omit<ExamResult, "services" | "npcs">;
+export type Marks = StepResult;
 
 export const NO_OMISSIONS: Omissions = { tampering: [], notCopied: [] };
 
@@ -14,7 +14,8 @@ export function wreckedMarks(task: TaskDefinition, wrecked: string, omissions = 
     total: points ?? 0,
     error: null,
   }));
-  return { score: { result: 0, total: task.points }, checkpoints, bonus: null, ...omissions, wrecked };
+  const rewards = task.format.isRewarded && { rewards: { reward: 0 } };
+  return { score: { result: 0, total: task.points }, ...rewards, checkpoints, bonus: null, ...omissions, wrecked };
 }
 
 /** The marks that count, with what the grading in the other place found. A string is why that one gave no score. */

@@ -1,4 +1,5 @@
 import type { ErrorDetails } from "../core/errors.js";
+import type { Emit } from "../core/events.js";
 import type { Log } from "../core/phase.js";
 import type { ExamResult } from "../core/score.js";
 import type { TaskDefinition } from "../formats/format.js";
@@ -9,6 +10,7 @@ import type { AgentShell } from "./agent-shell.js";
 export interface Verifier<Task extends TaskDefinition = TaskDefinition> {
   /** Rejects only if the container is lost or the signal aborts. */
   verify(task: Task, context: VerifierContext): Promise<Scores | Crash>;
+  usesJudge?: boolean;
   /** The text of its checks. A variable of the agent's that it names, and will not find, is listed on the sample. */
   source?(task: Task): string;
 }
@@ -19,8 +21,11 @@ export interface VerifierContext {
   shell?: AgentShell;
   /** What the agent did and saw, as plain text. */
   trajectory: string;
-  /** The variables that lead to the judge. */
+  /** The variables that lead to the judge, and to the hosts that may be reached. */
   env: Record<string, string>;
+  /** Who commands run as where the task names no one. Empty for root. */
+  user: string;
+  emit: Emit;
   /** The names by which the task reaches its services. */
   hostnames: string[];
   timeoutMs: number;
@@ -28,7 +33,7 @@ export interface VerifierContext {
   signal: AbortSignal;
 }
 
-export type Scores = Pick<ExamResult, "score" | "checkpoints" | "bonus">;
+export type Scores = Pick<ExamResult, "score" | "checkpoints" | "bonus" | "rewards">;
 
 /** The verifier gave no score. */
 export interface Crash {

@@ -19,6 +19,11 @@ export function percent(share: number): string {
   return `${(rounded * 100).toFixed(1)}%`;
 }
 
+/** As Harbor prints it. */
+export function meanReward(reward: number): string {
+  return reward.toFixed(3);
+}
+
 export function points({ result, total }: Score): string {
   return `${Number(result.toFixed(3))}/${Number(total.toFixed(3))}`;
 }

@@ -34,6 +34,7 @@ const lineSchema = z.object({
   task: z.string(),
   trial: z.int().positive(),
   cancelled: z.boolean(),
+  rewarded: z.boolean().optional(),
   attempts: z.number(),
   steps: z.number(),
   usage: z.record(z.string(), usageSchema),
@@ -49,7 +50,7 @@ export function recordLine(record: SampleRecord): string {
   const time = { timestamp: finishedAt, str: new Date(finishedAt).toISOString().slice(0, 19).replace("T", " ") };
   const theirs = { index, error, info: null, output: toTaskOutput(record), time };
   const ours = { agent, task, trial, cancelled, attempts, steps, usage, earlierUsage, phaseMs, startedAt };
-  return `${JSON.stringify({ ...theirs, ...ours })}\n`;
+  return `${JSON.stringify({ ...theirs, ...ours, rewarded: record.rewarded })}\n`;
 }
 
 export function* readRecords(file: string): Generator<SampleRecord> {

@@ -1,11 +1,14 @@
 import { appendFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { codeOf } from "../core/errors.js";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
 import type { Json } from "../core/values.js";
 import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
 import { EARLIER_ATTEMPTS, EVENTS_FILE, folderName } from "./layout.js";
 import { resultFile } from "./result-file.js";
 import { Trajectory } from "./trajectory.js";
+
+const UNFIT_NAME = ["ENAMETOOLONG", "ENOTDIR", "EISDIR", "EEXIST", "EINVAL", "EILSEQ", "ENOENT"];
 
 /** The files of one attempt at a sample. It holds no descriptor between events. */
 export class SampleFolder {
@@ -21,6 +24,24 @@ export class SampleFolder {
   }
 
   add(event: SampleEvent): void {
+    if (event.type === "file") this.#keepFile(event);
+    else this.#record(event);
+  }
+
+  /** The agent chose its name, so every step of the path is made harmless. Only files and folders are ever made here. */
+  #keepFile({ path, offset, data }: Extract<SampleEvent, { type: "file" }>): void {
+    const steps = path.split("/").filter(Boolean);
+    const file = join(this.dir, ...steps.map((step) => step.replace(/^\.\.?$|[\\:\0]/g, "_")));
+    try {
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, Buffer.from(data, "base64"), { flag: offset > 0 ? "a" : "w" });
+    } catch (error) {
+      if (!UNFIT_NAME.includes(codeOf(error) ?? "")) throw error;
+      this.#log(this.#phase, `warning: ${path} was not saved, since its name cannot be had here\n`);
+    }
+  }
+
+  #record(event: SampleEvent): void {
     appendWhole(join(this.dir, EVENTS_FILE), `${JSON.stringify({ ...event, sample: undefined })}\n`);
     this.#trajectory.add(event);
     if (event.type === "phase-started") this.#phase = event.phase;

@@ -1,7 +1,17 @@
 import type { SampleRecord } from "../core/events.js";
 import { examResultOf, headline, isUnscored, scoreOf } from "../core/score.js";
 import { totalTokens, totalUsage, type Usage } from "../core/usage.js";
-import { counted, dollars, duration, harmlessInLogs, oneLine, percent, taskLabel, whole } from "./figures.js";
+import {
+  counted,
+  dollars,
+  duration,
+  harmlessInLogs,
+  meanReward,
+  oneLine,
+  percent,
+  taskLabel,
+  whole,
+} from "./figures.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { noteOn, OUTCOME_TONES, type Outcome, outcomeOf, scoreText } from "./outcome.js";
 import { type Paint, painter } from "./paint.js";
@@ -62,7 +72,7 @@ export function sampleTable(shown: SampleRecord[], all: SampleRecord[] = shown):
 }
 
 function summaryLine(records: SampleRecord[], paint: Paint): string {
-  const { samples, unscored, full, partial } = headline(records);
+  const { samples, unscored, full, partial, reward } = headline(records);
   const hasMeans = records.some(scoreOf) || records.every(isUnscored);
   const statuses = [...groupBy(records, ({ status }) => status)].map(([name, own]) => `${whole(own.length)} ${name}`);
   const spent = totalUsage(records.map(({ usage }) => usage));
@@ -71,6 +81,7 @@ function summaryLine(records: SampleRecord[], paint: Paint): string {
   const spending = (usage: Usage): string => `${counted(totalTokens(usage), "token")}, cost ${dollars(usage.cost)}`;
   return [
     counted(samples, "sample"),
+    ...(reward === undefined ? [] : [`mean reward ${meanReward(reward)}`]),
     hasMeans ? `full ${percent(full)}, partial ${percent(partial)}` : `no scores (${statuses.join(", ")})`,
     unscored > 0 ? paint("magenta", `${whole(unscored)} unscored${hasMeans ? " (counted as 0)" : ""}`) : "0 unscored",
     ...(disputed > 0 ? [paint("yellow", `${whole(disputed)} disputed`)] : []),

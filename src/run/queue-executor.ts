@@ -102,6 +102,7 @@ function queuedTask(
     startSample: (index, session) => submit(tasks.get(index) as TaskDefinition, session),
     calculateOverall: headline,
     needsHistories: false,
+    isRewarded: (index) => tasks.get(index)?.format.isRewarded ?? false,
     resourcesOf(index) {
       try {
         return planServices(tasks.get(index) as TaskDefinition, settings).resources;

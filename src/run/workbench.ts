@@ -19,7 +19,7 @@ import { readText } from "../suite/text.js";
 
 /** A sample held open for its author. */
 export interface Workbench extends HeldSample {
-  /** Pass the task as read anew to run an edited solution. */
+  /** Pass the task as read anew to run an edited solution. Each further call goes on to the task's next step. */
   runSolution(task?: TaskDefinition): Promise<void>;
   /** One turn. An agent that works in the container itself does all of its work. */
   step(agent: Agent): Promise<"acted" | "finished">;
@@ -28,13 +28,17 @@ export interface Workbench extends HeldSample {
 
 class OpenWorkbench extends SampleEnvironment implements Workbench {
   readonly #conversations = new Map<string, Turns>();
+  #hasSolved = false;
 
   constructor(private readonly own: EnvironmentParts) {
     super(own);
   }
 
   async runSolution(task = this.task): Promise<void> {
-    await this.recorder(this.signal).runScript(solutionOf(task));
+    if (this.#hasSolved) await this.nextStep();
+    const step = this.stepOf(task);
+    await this.recorder(this.signal, undefined, step).runScript(solutionOf(step));
+    this.#hasSolved = true;
   }
 
   async step(agent: Agent): Promise<"acted" | "finished"> {

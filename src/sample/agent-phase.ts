@@ -22,14 +22,11 @@ export async function runInContainer(agent: ContainerAgent, recorder: CommandRec
 }
 
 /** Lets the agent work until it is done or reaches a limit. Only a fault throws: whatever else happens is graded. */
-export function agentPhase(
-  environment: SampleEnvironment,
-  session: Session,
-  settings: Settings,
-): Promise<SampleStatus> {
+export function agentPhase(environment: SampleEnvironment, session: Session): Promise<SampleStatus> {
   const { agent, budget, emit } = session;
+  const { settings } = environment;
   const { steps = DEFAULT_STEPS, seconds = DEFAULT_SECONDS, ...spending } = limitsOf(settings);
-  budget.limits = { steps, seconds, ...spending };
+  budget.renew({ steps, seconds, ...spending });
   return inPhase(emit, "agent", async () => {
     const clock = budget.startClock();
     try {

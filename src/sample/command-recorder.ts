@@ -19,6 +19,8 @@ export interface RecorderParts {
   session: Session;
   settings: Settings;
   sandbox: SupervisedSandbox;
+  /** Who the agent is, the variables that its shell starts with, and those of them that lead to the network. */
+  shell: { user: string; variables: Record<string, string>; network: Record<string, string> };
   signal: AbortSignal;
   transcript: Transcript;
   /** Called before anything of the agent's runs. */
@@ -104,6 +106,16 @@ export class CommandRecorder implements AgentWorkspace {
 
   runScript(script: string, limit?: CommandLimit): Promise<CommandResult> {
     const start = async (options: RunCommandOptions): Promise<CommandResult> => {
+      const { task, parts } = this;
+      // By its text, so that a replay of the oracle finds the solution's other files too.
+      if (script === task.solution && task.format.startSolution) {
+        const { argv, env } = await task.format.startSolution(task, this.sandbox);
+        const how = { env: { ...parts.shell.network, ...env }, user: parts.shell.user, spareBackground: true };
+        return this.sandbox.exec(argv, {
+          ...limited({ ...options, timeoutMs: Number.POSITIVE_INFINITY }, limit),
+          ...how,
+        });
+      }
       const { command } = await this.sandbox.call<{ command: string }>("shell.write_script", {}, { payload: script });
       return this.sandbox.run(command, limited(options, limit));
     };
@@ -114,7 +126,14 @@ export class CommandRecorder implements AgentWorkspace {
     command: string,
     { env, stdin, signal }: Parameters<AgentWorkspace["runProgram"]>[1],
   ): Promise<CommandResult> {
-    const unlimited = { env, stdin, timeoutMs: Number.POSITIVE_INFINITY, keepBytes: PROGRAM_KEEP_BYTES };
+    const { user, variables } = this.parts.shell;
+    const unlimited = {
+      env: { ...variables, ...env },
+      user,
+      stdin,
+      timeoutMs: Number.POSITIVE_INFINITY,
+      keepBytes: PROGRAM_KEEP_BYTES,
+    };
     const start = (options: RunCommandOptions): Promise<CommandResult> =>
       this.sandbox.exec(["bash", "-c", command], { ...options, ...unlimited, spareBackground: true });
     const keep = ({ output }: CommandResult): unknown => this.session.history.push({ role: "agent", content: output });

@@ -1,27 +1,28 @@
-import { join } from "node:path";
-import { describeError, EXIT, ProctorError } from "../core/errors.js";
+import { describeError, messageOf, ProctorError } from "../core/errors.js";
 import type { SampleId } from "../core/events.js";
-import { inPhase } from "../core/phase.js";
+import { inPhase, type Log } from "../core/phase.js";
 import type { ExamResult } from "../core/score.js";
 import type { Session } from "../core/task.js";
-import { onAbort, unlessAborted } from "../core/waiting.js";
+import { onAbort } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
-import { readAgentShell } from "../grading/agent-shell.js";
+import { type Collected, collectArtifacts } from "../grading/artifacts.js";
 import { Grader, type Grading } from "../grading/grader.js";
 import type { Marks } from "../grading/marks.js";
 import { type RunningNpcs, startNpcs } from "../npc/start-npcs.js";
 import { Wrecked } from "../sandbox/faults.js";
 import type { Image, SupervisedSandbox, Terminal } from "../sandbox/types.js";
-import type { RunningServices, ServicePlan } from "../services/plan.js";
+import type { ServicePlan } from "../services/plan.js";
+import { withTaskSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
-import { admit } from "./admission.js";
-import { CommandRecorder } from "./command-recorder.js";
+import { admit, admitOnEngine, configured } from "./admission.js";
+import { CommandRecorder, type RecorderParts } from "./command-recorder.js";
 import { worksInContainer } from "./container-agent.js";
 import type { HeldSample } from "./held-sample.js";
+import { inPlaceApart } from "./place-apart.js";
 import { RecordedTerminal } from "./recorded-terminal.js";
 import { hostnamesOf, type SandboxPool } from "./sandbox-pool.js";
-import { runSetUp } from "./set-up.js";
 import { Transcript } from "./transcript.js";
+import { unfitImage, Workplace } from "./workplace.js";
 
 export interface EnvironmentParts {
   task: TaskDefinition;
@@ -36,15 +37,18 @@ export interface EnvironmentParts {
 /** One sample's container, with its services and colleagues. */
 export class SampleEnvironment implements HeldSample {
   readonly id: SampleId;
-  readonly task: TaskDefinition;
+  task: TaskDefinition;
   failure: string | undefined;
   readonly #transcript = new Transcript();
   /** Aborts on cancel, when the container is lost and when an NPC fails. */
   readonly #control = new AbortController();
   readonly #stopListening: () => void;
   #plan: ServicePlan | undefined;
-  #sandbox: SupervisedSandbox | undefined;
-  #services: RunningServices | undefined;
+  #workplace: Workplace | undefined;
+  #shell: RecorderParts["shell"] = { user: "", variables: {}, network: {} };
+  /** The marks of each step that has been graded. A task without steps has one. */
+  readonly #marks: Marks[] = [];
+  #position = 0;
   #npcs: RunningNpcs | undefined;
   #grader: Grader | undefined;
   #touched = false;
@@ -65,52 +69,82 @@ export class SampleEnvironment implements HeldSample {
     return this.#sandbox !== undefined && !this.#sandbox.lost.aborted;
   }
 
+  /** The step that the agent is at, or the task if it has none. */
+  get currentStep(): TaskDefinition {
+    return this.stepOf(this.task);
+  }
+
+  /** With what that step asks for. */
+  get settings(): Settings {
+    return withTaskSettings(this.parts.settings, this.currentStep.settings);
+  }
+
+  get #sandbox(): SupervisedSandbox | undefined {
+    return this.#workplace?.sandbox;
+  }
+
   /** All that comes before the agent. */
   async prepare(): Promise<void> {
-    const { task, session, settings, pool, onImage } = this.parts;
+    const { session, pool, spare, onImage } = this.parts;
     const { emit, agent } = session;
     const { signal } = this;
     const setup = worksInContainer(agent) ? agent.setup : undefined;
 
-    const plan = await inPhase(emit, "validate", async () => admit(task, settings, agent));
-    this.#plan = plan;
+    await inPhase(emit, "validate", async () => {
+      this.#plan = admit(this.task, this.parts.settings, agent);
+      this.task = configured(this.task, this.parts.settings);
+      await admitOnEngine(this.task, () => pool.engine());
+    });
+    const { task, settings } = this;
     const image = await inPhase(emit, "build", (onOutput) => pool.image(task, setup, { onOutput, signal }));
     onImage?.(image);
-    const sandbox = await inPhase(emit, "start", () => this.#start(image));
+    const workplace = new Workplace({ task, settings, pool, emit, signal });
+    this.#workplace = workplace;
+    const sandbox = await inPhase(emit, "start", () => workplace.start(image, spare));
+    onAbort(sandbox.lost, () => this.#control.abort(sandbox.lost.reason));
     const context = { task, sandbox, settings, emit, signal };
-    if (task.dependencies.length > 0) {
-      const engine = await pool.engine();
-      this.#services = await inPhase(emit, "services", () => plan.start({ ...context, engine }));
-    }
-    const servicePorts = this.#services ? (await sandbox.call<{ ports: number[] }>("ports.listening")).ports : [];
-    const steps = (await task.format.setUp?.(task, sandbox)) ?? [];
-    await runSetUp("pre-init", steps, context);
-    if (task.scenarios.length > 0) {
+    await workplace.setUp(async () => {
       const onFault = (error: Error): void => this.#control.abort(error);
-      this.#npcs = await inPhase(emit, "npcs", () => startNpcs({ ...context, onFault }));
-    }
-    await runSetUp("populate", steps, context);
-    await runSetUp("post-init", steps, context);
-    await sandbox.call("hiding.hide", { paths: task.hiddenFolders }, { dueMs: settings.initTimeout * 1000 });
-    if (!(await readAgentShell(sandbox))) throw unfitImage(task);
+      if (task.scenarios.length > 0) this.#npcs = await inPhase(emit, "npcs", () => startNpcs({ ...context, onFault }));
+    });
+    await this.#beginStep(workplace);
+    const folders = { paths: task.hiddenFolders, guarded: task.guardedFolders ?? [] };
+    await sandbox.call("hiding.hide", folders, { dueMs: settings.initTimeout * 1000 });
     this.#grader = new Grader({
       ...context,
       hostnames: hostnamesOf(task, settings),
-      servicePorts,
-      assertServicesHealthy: async () => this.#services?.assertHealthy(signal),
+      servicePorts: workplace.servicePorts,
+      place: () => workplace.container,
+      collect: (step, log) => this.#collect(workplace, step, log),
+      inPlaceApart: (place, ...rest) =>
+        inPlaceApart({ task: place, settings: this.parts.settings, pool, emit, signal }, ...rest),
+      assertServicesHealthy: () => workplace.assertHealthy(),
       openSandbox: (network) => pool.openSandbox(task, image, network),
       discard: (removal) => pool.discard(removal),
     });
   }
 
-  recorder(signal: AbortSignal, session: Session = this.parts.session): CommandRecorder {
-    const { task, settings } = this.parts;
+  /** Goes on to the task's next step, if it has one and the last grading allows it. */
+  async nextStep(): Promise<boolean> {
+    const { task, currentStep: step } = this;
+    const marks = this.#marks[this.#position];
+    if (!task.steps?.[this.#position + 1] || !marks || marks.wrecked || !task.format.steps?.goesOn(step, marks))
+      return false;
+    this.#position++;
+    const workplace = this.#prepared(this.#workplace);
+    await workplace.enter("setUp", this.currentStep);
+    await this.#beginStep(workplace);
+    return true;
+  }
+
+  recorder(signal: AbortSignal, session: Session = this.parts.session, task = this.currentStep): CommandRecorder {
     const sandbox = this.#prepared(this.#grader && this.#sandbox);
     return new CommandRecorder({
       task,
       session,
-      settings,
+      settings: this.settings,
       sandbox,
+      shell: this.#shell,
       signal,
       transcript: this.#transcript,
       onTouch: () => this.touch(),
@@ -130,7 +164,11 @@ export class SampleEnvironment implements HeldSample {
 
   grade(task = this.task, mode?: Settings["grading"]): Promise<ExamResult> {
     return this.#gradeInTurn(task, (grader, grading) =>
-      grader.grade({ ...grading, mode }).finally(() => this.isOpen && grader.warmUp()),
+      grader.grade({ ...grading, mode }).finally(async () => {
+        if (!this.isOpen) return;
+        await this.#workplace?.enter("agent", this.currentStep);
+        grader.warmUp();
+      }),
     );
   }
 
@@ -149,11 +187,11 @@ export class SampleEnvironment implements HeldSample {
   }
 
   serviceNames(): string[] {
-    return this.#services?.names ?? [];
+    return this.#workplace?.services.flatMap(({ names }) => names) ?? [];
   }
 
   serviceLogs(name: string): string {
-    return this.#services?.logs(name) ?? "";
+    return this.#workplace?.services.find(({ names }) => names.includes(name))?.logs(name) ?? "";
   }
 
   npcNames(): string[] {
@@ -174,30 +212,60 @@ export class SampleEnvironment implements HeldSample {
     this.#stopListening();
     const remove = async (): Promise<void> => {
       await this.#npcs?.stop().catch(() => {});
-      // Podman keeps a container for as long as others share its network.
-      const neighbours = Promise.allSettled([this.#services?.stop(), this.#grader?.close()]);
+      const neighbours = Promise.allSettled([this.#workplace?.stopServices(), this.#grader?.close()]);
       // The next sample may reset a shared service at once, so this one must have lost its way there.
       if (this.#plan?.resources.length) await neighbours;
-      await pool.discard(neighbours.then(async () => Promise.all([this.#sandbox?.close(), (await spare)?.close()])));
+      await pool.discard(neighbours.then(async () => Promise.all([this.#workplace?.remove(), (await spare)?.close()])));
     };
     await (this.#sandbox ? inPhase(session.emit, "remove", remove) : remove());
   }
 
-  async #start(image: Image): Promise<SupervisedSandbox> {
-    const { task, pool } = this.parts;
-    const spare = await unlessAborted(Promise.resolve(this.parts.spare), this.signal);
-    const sandbox = spare && !spare.lost.aborted ? spare : await pool.openSandbox(task, image, { signal: this.signal });
-    onAbort(sandbox.lost, () => this.#control.abort(sandbox.lost.reason));
-    this.#sandbox = sandbox;
-    return sandbox;
+  /** The present step in the task as it was read anew. */
+  protected stepOf(task: TaskDefinition): TaskDefinition {
+    const whole = task === this.task ? task : configured(task, this.parts.settings);
+    return whole.steps?.[this.#position] ?? whole;
+  }
+
+  async #beginStep(workplace: Workplace): Promise<void> {
+    const { task, currentStep: step } = this;
+    if (task.steps && task.format.steps) {
+      const text = `Step ${this.#position + 1} of ${task.steps.length} begins.`;
+      this.parts.session.emit({ type: "notice", level: "info", text });
+      await workplace.run(await task.format.steps.setUp(step, workplace.container), "populate", "post-init");
+    }
+    await workplace.enter("agent", step);
+    const { sandbox, env, user: usual } = workplace.container;
+    const user = this.settings.user ?? usual;
+    const variables = await sandbox.startShell({ user, env }).catch((error) => {
+      if (sandbox.lost.aborted) throw error;
+      throw unfitImage(
+        task,
+        messageOf(error).replace("in the container: ", ""),
+        "Add that user to the image, or name another.",
+      );
+    });
+    if (!variables)
+      throw unfitImage(task, "the task's container cannot run bash", "See that no init script removes or breaks it.");
+    this.#shell = { user, variables, network: env };
+  }
+
+  #collect(workplace: Workplace, step: TaskDefinition, log: Log): Promise<Collected[]> {
+    const folder = this.task.steps ? `artifacts/${this.#position + 1}` : "artifacts";
+    const sidecar = (name: string): ReturnType<Workplace["sidecar"]> => workplace.sidecar(name);
+    const { emit } = this.parts.session;
+    return collectArtifacts(step, { ...workplace.container, sidecar, folder, emit, log, signal: this.signal });
   }
 
   #gradeInTurn(task: TaskDefinition, mark: (grader: Grader, grading: Grading) => Promise<Marks>): Promise<ExamResult> {
     const graded = this.#lastGrading.then(() =>
       inPhase(this.parts.session.emit, "grade", async (log) => {
-        const grader = this.#prepared(this.#grader);
+        const [grader, step] = [this.#prepared(this.#grader), this.stepOf(task)];
         await this.#npcs?.settle(this.signal).catch((error) => this.isWreck(error) || Promise.reject(error));
-        return mark(grader, { task, trajectory: this.#transcript.text(), log });
+        if (this.isOpen && !step.verifierPlace) await this.#workplace?.enter("verifier", step);
+        const timeoutMs = withTaskSettings(this.parts.settings, step.settings).gradeTimeout * 1000;
+        const marks = await mark(grader, { task: step, trajectory: this.#transcript.text(), timeoutMs, log });
+        this.#marks[this.#position] = marks;
+        return (task.steps && task.format.steps?.combine(task, this.#marks)) ?? marks;
       }),
     );
     this.#lastGrading = graded.catch(() => {});
@@ -208,14 +276,4 @@ export class SampleEnvironment implements HeldSample {
     if (part) return part;
     throw new ProctorError("the sample did not get that far", { fix: "Mend what stopped it, then start it again." });
   }
-}
-
-/** Found before the agent begins, so that it is never blamed for it. */
-function unfitImage({ dir, parts }: TaskDefinition): ProctorError {
-  return new ProctorError("the task's container cannot run bash, and the agent has not begun", {
-    file: join(dir, parts.image ?? ""),
-    fix: "Install bash in the image, and see that no init script removes it.",
-    exitCode: EXIT.unscored,
-    permanent: true,
-  });
 }

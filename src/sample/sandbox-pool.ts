@@ -1,7 +1,9 @@
 import { unlessAborted } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
-import type { BuildOptions, Engine, Image, SandboxOptions, SupervisedSandbox } from "../sandbox/types.js";
+import type { BuildOptions, Engine, Image, SandboxOptions, SandboxPlace, SupervisedSandbox } from "../sandbox/types.js";
+import { simplePolicy } from "../services/network/policy.js";
 import { planServices } from "../services/plan.js";
+import { withTaskSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
 import { buildImages } from "./build-images.js";
 
@@ -46,7 +48,7 @@ export class SandboxPool {
   async image(
     task: TaskDefinition,
     setup: string | undefined,
-    { onOutput, signal }: Required<BuildOptions>,
+    { onOutput, signal }: Required<Omit<BuildOptions, "platform">>,
   ): Promise<Image> {
     const build = this.#build(task, setup);
     for (const [text, source] of build.unheard.splice(0)) onOutput(text, source);
@@ -65,16 +67,16 @@ export class SandboxPool {
   async openSandbox(
     task: TaskDefinition,
     image: Image,
-    changes: Partial<SandboxOptions> & { beside?: string } = {},
+    changes: Partial<SandboxOptions> & SandboxPlace = {},
   ): Promise<SupervisedSandbox> {
-    const { memory, cpus, pids, network } = this.settings;
+    const { memory, cpus, pids } = withTaskSettings(this.settings, task.settings);
+    const { env = { SERVER_HOSTNAME: task.suite.hostname }, gpus, extraHosts, hostname } = task.container ?? {};
     return (await this.engine()).openSandbox({
-      image: image.ref,
+      ...{ image: image.ref, env, gpus, extraHosts, hostname },
       hostnames: hostnamesOf(task, this.settings),
-      env: { SERVER_HOSTNAME: task.suite.hostname },
       cwd: task.workdir,
       limits: { memory, cpus, pids },
-      network,
+      network: simplePolicy(task, this.settings) ?? "none",
       signal: this.#closed.signal,
       ...changes,
     });
@@ -83,7 +85,9 @@ export class SandboxPool {
   /** A failure here is met again, and reported, by the sample itself. */
   prepareSpare(key: string, task: TaskDefinition, setup: string | undefined): void {
     if (this.#spares.has(key) || this.#spares.size >= MOST_SPARES) return;
-    const spare = this.#build(task, setup).image.then((image) => this.openSandbox(task, image));
+    // One that needs a network of its own starts with its sample.
+    const isPlain = simplePolicy(task, this.settings) && !task.container?.gpus;
+    const spare = this.#build(task, setup).image.then((image) => (isPlain ? this.openSandbox(task, image) : undefined));
     this.#spares.set(
       key,
       spare.catch(() => undefined),

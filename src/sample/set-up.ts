@@ -1,13 +1,14 @@
 import { EXIT, lastLines, ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
 import { inPhase, type Log } from "../core/phase.js";
-import type { SetUpStep } from "../formats/format.js";
+import type { SetUpScript, SetUpStep } from "../formats/format.js";
 import { openJudgeRelay } from "../models/judge-relay.js";
 import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 
 interface SetUpContext {
   sandbox: Sandbox;
+  env: Record<string, string>;
   settings: Settings;
   emit: Emit;
   signal: AbortSignal;
@@ -18,15 +19,22 @@ export async function runSetUp(phase: SetUpStep["phase"], steps: SetUpStep[], co
   const own = steps.filter((step) => step.phase === phase);
   if (own.length === 0) return;
   await inPhase(context.emit, phase, async (log) => {
-    for (const step of own) await runStep(step, context, log);
+    for (const step of own)
+      await ("perform" in step ? step.perform(log, context.signal) : runScript(step, context, log));
   });
 }
 
-async function runStep({ name, file, argv }: SetUpStep, context: SetUpContext, log: Log): Promise<void> {
+async function runScript({ name, file, argv, user }: SetUpScript, context: SetUpContext, log: Log): Promise<void> {
   const { sandbox, settings, signal } = context;
   const relay = await openJudgeRelay(context);
   try {
-    const options = { env: relay.env, timeoutMs: settings.initTimeout * 1000, onOutput: log, signal };
+    const options = {
+      env: { ...context.env, ...relay.env },
+      user,
+      timeoutMs: settings.initTimeout * 1000,
+      onOutput: log,
+      signal,
+    };
     const { exitCode, timedOut, output } = await sandbox.exec(argv, options);
     if (relay.failure()) throw relay.failure();
     if (exitCode === 0 && !timedOut) return;

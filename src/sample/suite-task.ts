@@ -1,15 +1,16 @@
 import type { Agent } from "../core/agent.js";
 import { type SampleId, sampleKey } from "../core/events.js";
+import type { HistoryItem } from "../core/messages.js";
 import { type ExamResult, fullCompletion, type Headline, headline } from "../core/score.js";
 import type { SampleResult, Session, Task, TaskOutput } from "../core/task.js";
-import type { SampleIndex } from "../core/values.js";
+import type { SampleIndex, SampleStatus } from "../core/values.js";
 import { unlessAborted } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
 import type { Engine, Image } from "../sandbox/types.js";
 import type { ServicePlan } from "../services/plan.js";
 import type { Settings } from "../settings/table.js";
 import type { Suite } from "../suite/types.js";
-import { admit } from "./admission.js";
+import { admit, configured } from "./admission.js";
 import { agentPhase } from "./agent-phase.js";
 import { worksInContainer } from "./container-agent.js";
 import { SampleEnvironment } from "./environment.js";
@@ -25,6 +26,29 @@ export interface SuiteTaskOptions {
   /** The sample stays open until either of these resolves. */
   onGraded?(held: HeldSample, result: ExamResult): Promise<void>;
   onFailure?(held: HeldSample, result?: ExamResult): Promise<void>;
+}
+
+/** The agent works and is graded, once for each step. As in Harbor, it begins each with an empty conversation. */
+async function sitSteps(
+  environment: SampleEnvironment,
+  session: Session,
+  staysOpen: boolean,
+): Promise<{ status: SampleStatus; result: ExamResult }> {
+  const earlier: HistoryItem[] = [];
+  let status: SampleStatus = "completed";
+  try {
+    for (;;) {
+      const ending = await agentPhase(environment, session);
+      if (status === "completed") status = ending;
+      const result = await (staysOpen || environment.task.steps
+        ? environment.grade()
+        : environment.gradeForTheLastTime());
+      if (!(await environment.nextStep())) return { status, result };
+      earlier.push(...session.history.splice(0));
+    }
+  } finally {
+    session.history.unshift(...earlier);
+  }
 }
 
 /** A suite of task folders as one Task, whose indices are their names. */
@@ -59,8 +83,7 @@ export class SuiteTask implements Task {
       unlessAborted(Promise.resolve(looking), session.signal);
     try {
       await environment.prepare();
-      const status = await agentPhase(environment, session, this.settings);
-      const result = await (onGraded || onFailure ? environment.grade() : environment.gradeForTheLastTime());
+      const { status, result } = await sitSteps(environment, session, Boolean(onGraded || onFailure));
       await hold(onGraded?.(environment, result));
       if (!fullCompletion(result.score) && environment.isOpen) await hold(onFailure?.(environment, result));
       return { status, result };
@@ -82,6 +105,10 @@ export class SuiteTask implements Task {
     return this.#pool.close();
   }
 
+  isRewarded(index: SampleIndex): boolean {
+    return this.#taskAt(index).format.isRewarded ?? false;
+  }
+
   resourcesOf(index: SampleIndex): string[] {
     return this.#admitted(index)?.resources ?? [];
   }
@@ -90,7 +117,7 @@ export class SuiteTask implements Task {
     if (!this.#admitted(sample.index, agent)) return;
     this.#pool.prepareSpare(
       sampleKey(sample),
-      this.#taskAt(sample.index),
+      configured(this.#taskAt(sample.index), this.settings),
       worksInContainer(agent) ? agent.setup : undefined,
     );
   }

@@ -2,6 +2,7 @@ import type { AgentOutput } from "../core/agent.js";
 import type { ToolCall } from "../core/messages.js";
 import type { SampleStatus } from "../core/values.js";
 import { unlessAborted } from "../core/waiting.js";
+import type { TaskDefinition } from "../formats/format.js";
 import type { ToolResult } from "../tools/tool.js";
 import { Toolset } from "../tools/toolset.js";
 import type { CommandRecorder } from "./command-recorder.js";
@@ -9,13 +10,25 @@ import { callsIn, textProtocol } from "./text-protocol.js";
 
 const MOST_MISTAKES_IN_A_ROW = 3;
 
+/** Such an agent has no MCP client and no folder of skills, but it can use both from its shell. */
+function offersInWords({ offers }: TaskDefinition): string {
+  const servers = (offers?.mcpServers ?? []).map(
+    ({ name, transport, url, command, args }) => `\n- ${name} (${transport}): ${url ?? [command, ...args].join(" ")}`,
+  );
+  return [
+    servers.length > 0 ? `\n\nYou can reach these MCP servers from your shell:${servers.join("")}` : "",
+    offers?.skillsDir ? `\n\nThere are skills for this task in ${offers.skillsDir}. Each has a SKILL.md.` : "",
+  ].join("");
+}
+
 /** The conversation with an agent that works turn by turn. */
 export class Turns {
   readonly #tools: Toolset;
   #mistakes = 0;
 
   constructor(private readonly recorder: CommandRecorder) {
-    const { session, instruction, settings } = recorder;
+    const { session, settings, task } = recorder;
+    const instruction = recorder.instruction + offersInWords(task);
     const { usesTools } = session.agent;
     this.#tools = new Toolset(settings);
     const offered = this.#tools.definitions();

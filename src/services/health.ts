@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { lastLines, messageOf } from "../core/errors.js";
 import { after, unlessAborted, withAnySignal } from "../core/waiting.js";
+import type { Settings } from "../settings/table.js";
+import type { ServiceDefinition } from "../suite/types.js";
 
 /** Resolves if the service is healthy now. Otherwise it throws, and says why. */
 export type Probe = (signal: AbortSignal) => Promise<void>;
@@ -9,6 +11,18 @@ export interface Patience {
   ms: number;
   /** The pause between two probes grows with the wait, from the first of these to the second. */
   pauseMs: [number, number];
+}
+
+const START_MS = 60_000;
+/** The least that a service gets, whatever its health check says, and all it gets to recover before grading. */
+export const GRACE_MS = 15_000;
+const COMPOSE_INTERVAL_MS = 30_000;
+
+/** As in Compose, `retries` failed checks end the wait, although Proctor checks more often than `interval`. */
+export function startLimitMs(healthcheck: ServiceDefinition["healthcheck"], { serviceTimeout }: Settings): number {
+  if (serviceTimeout) return serviceTimeout * 1000;
+  const { retries, intervalMs = COMPOSE_INTERVAL_MS, startPeriodMs = 0 } = healthcheck ?? {};
+  return Math.max(GRACE_MS, startPeriodMs + (retries ? retries * intervalMs : START_MS));
 }
 
 export function pause(ms: number, signal: AbortSignal): Promise<void> {

@@ -32,7 +32,8 @@ export function neededServices(task: TaskDefinition, settings: Settings): Needed
     for (const dependency of service.dependsOn) add(dependency, name);
     own.add(service);
   };
-  for (const name of task.dependencies) add(name);
+  const sidecars = task.container?.sidecars.map(({ name }) => name) ?? [];
+  for (const name of task.dependencies) if (!sidecars.includes(name)) add(name);
   const needed = { own: [...own], shared: [...shared] };
   refuseSharedPorts(task, needed);
   return needed;

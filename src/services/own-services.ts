@@ -5,17 +5,11 @@ import type { ServiceContainer } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import type { ServiceDefinition } from "../suite/types.js";
 import { chatAccounts, isBuiltinChat } from "./chat-accounts.js";
-import { complaintAfter, type Probe } from "./health.js";
+import { complaintAfter, GRACE_MS, type Probe, startLimitMs } from "./health.js";
 import { chooseProbe } from "./probes.js";
 import { seedsToCopy, serviceImage } from "./service-image.js";
+import { serviceLog } from "./service-log.js";
 import type { RunningServices, StartContext } from "./types.js";
-
-const START_MS = 60_000;
-/** The least that a service gets, whatever its health check says, and all it gets to recover before grading. */
-const GRACE_MS = 15_000;
-const COMPOSE_INTERVAL_MS = 30_000;
-/** An agent can make a service log without end. */
-const LOG_LIMIT = 1024 * 1024;
 
 /** Starts each service in the sandbox's network, as soon as those it depends on are healthy. */
 export async function startOwnServices(
@@ -54,8 +48,6 @@ class OwnService {
   #container: ServiceContainer | undefined;
   #probe: Probe = async () => {};
   readonly #exit = new AbortController();
-  #logged = 0;
-
   constructor(
     readonly definition: ServiceDefinition,
     private readonly task: TaskDefinition,
@@ -70,14 +62,14 @@ class OwnService {
     const { engine, sandbox } = this.context;
     const { command, entrypoint, user, workingDir } = this.definition;
     const { memory, cpus, pids } = this.settings;
-    const image = (await serviceImage(engine, this.definition, { signal })).ref;
+    const image = (await serviceImage(engine, this.definition, { signal, platform: this.settings.platform })).ref;
     const container = await engine.startService({
       ...{ image, command, entrypoint, user, workingDir, signal },
       beside: sandbox,
       environment: await this.#environment(),
       files: seedsToCopy(this.definition),
       limits: { memory, cpus, pids },
-      onOutput: (text) => this.#log(text),
+      onOutput: serviceLog(this.context.emit, this.definition.name),
     });
     this.#container = container;
     container.stopped.then(() => {
@@ -110,24 +102,14 @@ class OwnService {
     await this.#container?.close();
   }
 
-  /** As in Compose, `retries` failed checks end the wait, although Proctor checks more often than `interval`. */
   #startLimitMs(): number {
-    if (this.settings.serviceTimeout) return this.settings.serviceTimeout * 1000;
-    const { retries, intervalMs = COMPOSE_INTERVAL_MS, startPeriodMs = 0 } = this.definition.healthcheck ?? {};
-    return Math.max(GRACE_MS, startPeriodMs + (retries ? retries * intervalMs : START_MS));
+    return startLimitMs(this.definition.healthcheck, this.settings);
   }
 
   async #environment(): Promise<Record<string, string>> {
     const { environment } = this.definition;
     if (!isBuiltinChat(this.definition)) return environment;
     return { ...environment, CHAT_COLLEAGUES: JSON.stringify(await chatAccounts(this.task, this.context.sandbox)) };
-  }
-
-  #log(output: string): void {
-    if (this.#logged > LOG_LIMIT) return;
-    this.#logged += output.length;
-    const text = this.#logged > LOG_LIMIT ? "\n[further output is not saved]\n" : output;
-    this.context.emit({ type: "log", phase: "services", source: this.definition.name, text });
   }
 
   #error(what: string, fix?: string): ProctorError {

@@ -31,7 +31,7 @@ export async function chooseProbe(service: ServiceDefinition, place: Place): Pro
   return portProbe(sandbox, ports, ports.length);
 }
 
-function commandProbe(container: ServiceContainer, test: string[], timeoutMs = PROBE_TIMEOUT_MS): Probe {
+export function commandProbe(container: ServiceContainer, test: string[], timeoutMs = PROBE_TIMEOUT_MS): Probe {
   return async (signal) => {
     const { exitCode, timedOut, output } = await container.exec(test, { timeoutMs, signal });
     if (timedOut) throw new Error(`its health check took over ${timeoutMs / 1000} s`);

@@ -83,5 +83,13 @@ export function resolveSettings(
   suite: GivenSettings = {},
   env: NodeJS.ProcessEnv = process.env,
 ): Settings {
-  return { ...collect((name, spec) => [spec.default, name]), ...suite, ...userSettings(flags, env) } as Settings;
+  const given = { ...suite, ...userSettings(flags, env) };
+  return { ...collect((name, spec) => [spec.default, name]), ...given, given: Object.keys(given) } as Settings;
+}
+
+/** With what a task asks for, wherever neither the user nor the suite has chosen. */
+export function withTaskSettings(settings: Settings, asked: GivenSettings = {}): Settings {
+  const chosen: string[] = settings.given ?? [];
+  const open = Object.entries(asked).filter(([name, value]) => value !== undefined && !chosen.includes(name));
+  return { ...settings, ...Object.fromEntries(open) };
 }

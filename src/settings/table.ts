@@ -31,13 +31,17 @@ export const SETTINGS = {
   serviceTimeout: { flag: "service-timeout", value: "s", key: "limits.service_timeout", kind: "amount", help: "seconds for a service to get healthy (default: 60, or 900 on a shared stack)" },
   initTimeout: { flag: "init-timeout", value: "s", key: "limits.init_timeout", kind: "amount", default: 900, help: "seconds for each init script" },
   gradeTimeout: { flag: "grade-timeout", value: "s", key: "limits.grade_timeout", kind: "amount", default: 600, help: "seconds for the evaluator" },
-  grading: { flag: "grading", value: "mode", key: "grading.mode", kind: ["isolated", "shared", "both"], help: "grade a copy, the agent's own container, or both (default: isolated for company tasks)" },
+  grading: { flag: "grading", value: "mode", key: "grading.mode", kind: ["isolated", "shared", "both"], help: "grade a copy, the agent's own container, or both (default: isolated, but shared for Harbor tasks)" },
   outputLimit: { flag: "output-limit", value: "size", key: "limits.output", kind: "size", default: "32k", help: "how much of a command's output the agent sees" },
   changesLimit: { flag: "changes-limit", value: "size", key: "limits.changes", kind: "size", default: "8g", help: "how much the agent may leave on disk for grading" },
   memory: { flag: "memory", value: "size", key: "limits.memory", kind: "size", default: "4g", help: "memory of each container" },
   cpus: { flag: "cpus", value: "n", key: "limits.cpus", kind: "amount", default: 2, help: "CPUs of each container" },
   pids: { flag: "pids", value: "n", key: "limits.pids", kind: "count", default: 1024, help: "processes and threads of each container" },
   network: { flag: "network", value: "mode", key: "network", kind: ["internet", "none"], default: "internet", help: "none cuts the internet and keeps the services" },
+  allowHost: { flag: "allow-host", value: "name", kind: "list", help: "the agent reaches this host, *.suffix or address range, and no others; repeat for several" },
+  user: { flag: "user", value: "name", key: "user", kind: "text", help: "who the agent works as (default: root, or a Harbor task's own)" },
+  taskEnv: { flag: "task-env", value: "name", kind: "list", help: "let Harbor tasks read this variable of yours; repeat for several" },
+  platform: { flag: "platform", value: "os/arch", kind: "text", help: "build and run images for this platform (default: DOCKER_DEFAULT_PLATFORM, or the engine's)" },
   baseImage: { flag: "base-image", value: "ref", key: "base_image", kind: "text", help: "build every task on this image instead of its FROM" },
   serverHostname: { flag: "server-hostname", value: "host", kind: "text", help: "use the shared service stack on this host" },
   envModel: { flag: "env-model", value: "provider/name", key: "env_model", kind: "text", help: "the model of the NPCs and the judge (default: the LITELLM_* variables)" },
@@ -75,7 +79,11 @@ type WithDefault = {
 /** What one source (the flags, the environment, suite.yml) says. Times are in seconds, sizes in bytes. */
 export type GivenSettings = { -readonly [Name in SettingName]?: ValueOf<(typeof SETTINGS)[Name]["kind"]> };
 
-export type Settings = GivenSettings & Required<Pick<GivenSettings, WithDefault>>;
+export type Settings = GivenSettings &
+  Required<Pick<GivenSettings, WithDefault>> & {
+    /** Those that the user or the suite has set. A task's own values replace only the others. */
+    given?: SettingName[];
+  };
 
 export const SETTING_ROWS = Object.entries(SETTINGS) as [SettingName, SettingSpec][];
 

@@ -9,11 +9,12 @@ export function durationMs(given: string | number): number | undefined {
   return Math.round(parts.reduce((sum, [, amount, unit = ""]) => sum + Number(amount) * (UNIT_MS[unit] ?? 0), 0));
 }
 
-/** The container's side of `80`, `8080:80`, `127.0.0.1:8080:80/tcp` or `8000-8002`. */
+/** The container's side of `80`, `8080:80`, `127.0.0.1:8080:80/tcp` or `8000-8002`. UDP needs no probe, so it has none. */
 export function containerPorts(given: string | number): number[] | undefined {
   const [, first, last = first] = /(?:^|:)(\d{1,5})(?:-(\d{1,5}))?(?:\/(?:tcp|udp))?$/i.exec(String(given)) ?? [];
   const [from, to] = [Number(first), Number(last)];
   if (!(from >= 1 && from <= to && to <= 65_535)) return undefined;
+  if (/\/udp$/i.test(String(given))) return [];
   return Array.from({ length: to - from + 1 }, (_, step) => from + step);
 }
 

@@ -21,6 +21,10 @@ export const RULES = {
   "port-conflict": "error",
   "invalid-scenarios": "error",
   "invalid-suite": "error",
+  "invalid-task-toml": "error",
+  "invalid-compose": "error",
+  "host-access": "error",
+  unsupported: "error",
   "total-mismatch": "warning",
   "no-checkpoints": "warning",
   "checkpoint-points": "warning",
@@ -28,7 +32,9 @@ export const RULES = {
   "steps-in-task": "warning",
   "check-without-grader": "warning",
   "name-main-block": "warning",
-  "buildkit-syntax": "warning",
+  "buildkit-syntax": "off",
+  "user-ignored": "warning",
+  "unknown-key": "warning",
   "copied-evaluator": "warning",
   "undeclared-service": "warning",
   "duplicate-dependency": "warning",
@@ -37,17 +43,21 @@ export const RULES = {
   "unknown-scenario-key": "warning",
   "outside-link": "warning",
   readme: "warning",
-} as const satisfies Record<string, Severity>;
+} as const satisfies Record<string, Severity | "off">;
 
 export type Rule = keyof typeof RULES;
 
 export type RuleLevels = Partial<Record<Rule, Severity | "off">>;
 
-/** These say that a file was not read. Silenced, they would let a task run without it. */
+/** These say that a file, or a part of one, was not read. Silenced, they would let a task run without it. */
 export const FIXED_RULES: readonly Rule[] = [
   "ambiguous-file",
   "unreadable-file",
   "linked-file",
   "over-limit",
   "invalid-suite",
+  "invalid-task-toml",
+  "invalid-compose",
+  "host-access",
+  "unsupported",
 ];

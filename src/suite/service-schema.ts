@@ -8,7 +8,7 @@ export const filledText = z.string().min(1, "Give some text.");
 export const scalar = z.union([z.string(), z.number(), z.boolean()]);
 const textOrNumber = z.union([z.string(), z.number()]);
 
-const command = z.union([z.string(), z.array(scalar)]).transform((given, context) => {
+export const command = z.union([z.string(), z.array(scalar)]).transform((given, context) => {
   const words = Array.isArray(given) ? given : shellWords(given);
   return words?.map(unescapeDollars) ?? reject(context, "has a quote that is not closed", "Close it, or give a list.");
 });
@@ -40,7 +40,7 @@ const test = z.union([filledText, z.array(scalar)]).transform((given, context) =
   return reject(context, "must be CMD or CMD-SHELL and then a command", "Write [CMD, curl, -fs, URL], or one string.");
 });
 
-const healthcheck = closedMap({
+export const healthcheck = closedMap({
   test: test.optional().describe("[CMD, program, ...], [CMD-SHELL, line], a line for the shell, or [NONE]."),
   interval: duration.optional(),
   timeout: duration.optional(),
@@ -70,7 +70,8 @@ const longPort = closedMap({
 });
 
 const port = z.union([z.string(), z.number(), longPort]).transform((given, context) => {
-  const spelled = String(typeof given === "object" ? given.target : given);
+  const spelled =
+    typeof given === "object" ? `${given.target}${given.protocol === "udp" ? "/udp" : ""}` : String(given);
   return containerPorts(spelled) ?? reject(context, `cannot be ${quoted(spelled)}`, "Give a port from 1 to 65535.");
 });
 

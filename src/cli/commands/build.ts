@@ -3,7 +3,7 @@ import { plainText } from "../../core/terminal-text.js";
 import { connectEngine } from "../../docker/engine.js";
 import type { TaskDefinition } from "../../formats/format.js";
 import { loadTasks } from "../../formats/load-tasks.js";
-import { assertValid } from "../../sample/admission.js";
+import { assertValid, configured } from "../../sample/admission.js";
 import { buildImages } from "../../sample/build-images.js";
 import type { Engine } from "../../sandbox/types.js";
 import { resolveSettings, settingsFromFlags } from "../../settings/resolve.js";
@@ -58,7 +58,7 @@ async function buildOne(
   };
   try {
     assertValid(task, settings);
-    const { ref } = await buildImages(engine, task, settings, { onOutput, signal });
+    const { ref } = await buildImages(engine, configured(task, settings), settings, { onOutput, signal });
     say(`${building.size > 0 ? `built in ${((Date.now() - startedAt) / 1000).toFixed(1)} s` : "up to date"} (${ref})`);
     return EXIT.done;
   } catch (error) {

@@ -17,7 +17,9 @@ function findTask(given: string): TaskDefinition {
   const [task, ...others] = loadTasks([path]);
   if (task && others.length === 0) return task;
   throw new ProctorError(`${given} holds ${task ? `${others.length + 1} tasks` : "no task"}`, {
-    fix: task ? `Name one: proctor debug ${join(given, task.name)}` : "Name a folder that has a task.md.",
+    fix: task
+      ? `Name one: proctor debug ${join(given, task.name)}`
+      : "Name a folder that has a task.md or a task.toml.",
   });
 }
 

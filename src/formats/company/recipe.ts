@@ -1,7 +1,8 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { basename, join, relative, sep } from "node:path";
 import { listContext } from "../../sandbox/build-context.js";
-import { parentsOf, replaceParents } from "../../sandbox/dockerfile-parents.js";
+import { withBase } from "../../sandbox/dockerfile-parents.js";
+import { isOddName } from "../../sandbox/file-names.js";
 import type { BuildRecipe } from "../../sandbox/types.js";
 import type { Settings } from "../../settings/table.js";
 import { litterRules } from "../../suite/litter.js";
@@ -18,7 +19,8 @@ export function taskRecipe(task: CompanyTask, settings: Pick<Settings, "baseImag
   const ignore = [litterRules(dir), ...IN_NO_LAYER.map((secret) => `${secret}.*`)].join("\n");
   const isRunByTask = scriptFinder(task);
   for (const [path, stats] of listContext({ dir, overrides, ignore }).onDisk) {
-    const cleaned = stats.isFile() && isRunByTask(path) ? cleanedScript(join(dir, path)) : undefined;
+    const cleaned =
+      stats.isFile() && !isOddName(path) && isRunByTask(path) ? cleanedScript(join(dir, path)) : undefined;
     if (cleaned !== undefined) overrides[path] = cleaned;
   }
   for (const [proper, onDisk] of Object.entries(task.fileNames)) {
@@ -71,13 +73,4 @@ function cleanedScript(file: string): string | undefined {
   } catch {
     return undefined;
   }
-}
-
-function withBase(dockerfile: string, base: string | undefined): string {
-  if (!base) return dockerfile;
-  const { all, final } = parentsOf(dockerfile);
-  return replaceParents(
-    dockerfile,
-    all.filter(({ image }) => image === final?.image).map((parent) => [parent, base]),
-  );
 }

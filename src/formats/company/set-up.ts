@@ -1,10 +1,9 @@
 import { join } from "node:path";
-import type { SupervisedSandbox } from "../../sandbox/types.js";
 import { readText } from "../../suite/text.js";
-import type { SetUpStep } from "../format.js";
+import type { NewContainer, SetUpStep } from "../format.js";
 import type { CompanyTask } from "./task.js";
 
-const SCRIPTS: Pick<SetUpStep, "phase" | "name">[] = [
+const SCRIPTS: { phase: SetUpStep["phase"]; name: string }[] = [
   { phase: "pre-init", name: "pre_init.sh" },
   { phase: "pre-init", name: "pre_init.py" },
   { phase: "populate", name: "populate_data.py" },
@@ -15,7 +14,7 @@ const SCRIPTS: Pick<SetUpStep, "phase" | "name">[] = [
 const PYTHON = ["bash", "-c", 'exec "$(command -v python_default || command -v python3)" -u "$0"'];
 
 /** The init scripts run from /utils, wherever the Dockerfile took them from. Those that it did not copy are added. */
-export async function setUpSteps({ dir, fileNames }: CompanyTask, sandbox: SupervisedSandbox): Promise<SetUpStep[]> {
+export async function setUpSteps({ dir, fileNames }: CompanyTask, { sandbox }: NewContainer): Promise<SetUpStep[]> {
   const { names } = await sandbox.call<{ names: string[] }>("files.names", { path: "/utils" }, { dueMs: 0 });
   const steps: SetUpStep[] = [];
   for (const { phase, name } of SCRIPTS.filter(({ name }) => names.includes(name) || fileNames[name])) {

@@ -1,7 +1,7 @@
 import { type SampleId, type SampleRecord, sampleKey } from "../../core/events.js";
 import { examResultOf } from "../../core/score.js";
 import { totalTokens, totalUsage } from "../../core/usage.js";
-import { counted, dollars, duration, percent, taskLabel, whole } from "../figures.js";
+import { counted, dollars, duration, meanReward, percent, taskLabel, whole } from "../figures.js";
 import { groupBy, questionKey, sampleOrder, sum } from "../grouping.js";
 import { outcomeOf, scoreText } from "../outcome.js";
 import { worthShowing } from "../score-table.js";
@@ -87,6 +87,7 @@ function tiles(summary: AgentSummary): Content {
     ...(missing > 0 ? [`${whole(missing)} missing`] : []),
   ];
   return [
+    summary.reward !== undefined && tile("Mean reward", meanReward(summary.reward), "of the Harbor tasks"),
     hasScores && tile("Full completion", percent(summary.full), range(summary.fullInterval)),
     hasScores && tile("Partial completion", percent(summary.partial), range(summary.partialInterval)),
     tile("Samples", whole(samples), counts.join(", ")),

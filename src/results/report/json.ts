@@ -41,7 +41,8 @@ function sampleJson(record: SampleRecord, isAudited: boolean): Json {
   const exam = examResultOf(record);
   const { checkpoints = [], bonus = null, tampering = [], notCopied = [], wrecked = null, npcs = null } = exam ?? {};
   const { grading, otherScore, disputed, differences } = { ...(isAudited && NOT_GRADED), ...exam };
-  const graded = { grading, otherScore, disputed, differences, bonus, tampering, notCopied, wrecked, npcs };
+  const rewards = exam?.rewards ?? (record.rewarded ? {} : undefined);
+  const graded = { rewards, grading, otherScore, disputed, differences, bonus, tampering, notCopied, wrecked, npcs };
   const spent = { steps, usage, earlierUsage, attempts, ms: finishedAt - startedAt };
   return { ...identityOf(sample), status, score: scoreOf(record), checkpoints, error, ...graded, ...spent };
 }

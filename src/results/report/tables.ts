@@ -1,6 +1,6 @@
 import { examResultOf } from "../../core/score.js";
 import { MODEL_ROLES, type UsageByRole } from "../../core/usage.js";
-import { counted, dollars, duration, listed, percent, whole } from "../figures.js";
+import { counted, dollars, duration, listed, meanReward, percent, whole } from "../figures.js";
 import { remarksOn } from "../outcome.js";
 import type { Interval } from "../statistics/interval.js";
 import type { Table } from "../table.js";
@@ -47,10 +47,17 @@ export function range([low, high]: Interval): string {
 /** A row an agent. */
 export function overviewTable({ summaries }: Report): Table {
   const anyMissing = summaries.some(({ missing }) => missing > 0);
+  const anyReward = summaries.some(({ reward }) => reward !== undefined);
   return {
-    columns: ["Agent", ...COMPLETION_COLUMNS, ...(anyMissing ? [">Missing"] : [])],
+    columns: [
+      "Agent",
+      ...(anyReward ? [">Mean reward"] : []),
+      ...COMPLETION_COLUMNS,
+      ...(anyMissing ? [">Missing"] : []),
+    ],
     rows: summaries.map((summary) => [
       summary.agent,
+      ...(anyReward ? [summary.reward === undefined ? "-" : meanReward(summary.reward)] : []),
       ...completionCells(summary, summary.hasScores),
       ...(anyMissing ? [whole(summary.missing)] : []),
     ]),

@@ -89,7 +89,8 @@ export class Images {
   }
 
   async #isBuilt(engine: Engine, task: TaskDefinition): Promise<boolean> {
-    return engine.images.isBuilt(task.format.recipe(task, resolveSettings(this.flags, task.suite.settings)));
+    const settings = resolveSettings(this.flags, task.suite.settings);
+    return engine.images.isBuilt(task.format.recipe(task, settings), { platform: settings.platform });
   }
 
   async #buildOne(engine: Engine, task: TaskDefinition): Promise<boolean> {

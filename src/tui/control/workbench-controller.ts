@@ -1,9 +1,10 @@
+import { join, relative, sep } from "node:path";
 import type { Agent } from "../../core/agent.js";
 import { describeError } from "../../core/errors.js";
 import type { SampleEvent } from "../../core/events.js";
 import { redact } from "../../core/secrets.js";
 import { onAbort, unlessAborted } from "../../core/waiting.js";
-import type { TaskDefinition } from "../../formats/format.js";
+import type { TaskDefinition, TaskParts } from "../../formats/format.js";
 import type { Workbench } from "../../run/workbench.js";
 import type { HeldSample } from "../../sample/held-sample.js";
 import { resolveSettings } from "../../settings/resolve.js";
@@ -15,13 +16,24 @@ import { ANOTHER_SUBJECT, showTab } from "../state/navigation.js";
 import { reduceSample, type Sample, waitingSample } from "../state/sample.js";
 import { Batch, type Store } from "../state/store.js";
 import { duration } from "../text/format.js";
-import { FolderWatch } from "./folder-watch.js";
+import { type Change, FolderWatch } from "./folder-watch.js";
 import type { Pause } from "./runs.js";
+
+/** Those of its steps too. */
+function filesOf(task: TaskDefinition, ...roles: (keyof TaskParts)[]): string[] {
+  return (task.steps ?? [task]).flatMap(({ parts }) => roles.flatMap((role) => parts[role] ?? []));
+}
+
+/** A file in a folder of its own, such as tests/test.sh, stands for all of that folder. */
+function isAmong(name: string, files: string[]): boolean {
+  const key = (path: string): string => path.toLowerCase().replace(/\/[^/]*$/, "/");
+  return files.some((file) => key(file) === key(name));
+}
 
 /** Drives the workbench for one sample, from its start until `close`. */
 export class WorkbenchController {
   readonly #closing = new AbortController();
-  readonly #watch = new FolderWatch((changes) => this.#saved(changes.map(({ name }) => name)));
+  readonly #watch = new FolderWatch((changes) => this.#saved(changes));
   readonly #stopListening: () => void;
   #held: HeldSample | undefined;
   #workbench: Workbench | undefined;
@@ -155,14 +167,14 @@ export class WorkbenchController {
     return task;
   }
 
-  #saved(names: string[]): void {
+  #saved(changes: Change[]): void {
     const { workbench, tab } = this.store.state;
     if (!workbench) return;
-    const { verifier, rubric, solution } = workbench.task.parts;
-    const isAmong = (name: string, ...files: (string | undefined)[]): boolean =>
-      files.some((file) => file?.toLowerCase() === name.toLowerCase());
-    const needsReset = names.find((name) => !isAmong(name, verifier, rubric, solution, "readme.md"));
-    if (workbench.ready && names.some((name) => isAmong(name, verifier, rubric))) {
+    const { task } = workbench;
+    const names = changes.map(({ dir, name }) => relative(task.dir, join(dir, name)).replaceAll(sep, "/"));
+    const [grading, solving] = [filesOf(task, "verifier", "rubric"), filesOf(task, "solution")];
+    const needsReset = names.find((name) => !isAmong(name, [...grading, ...solving, "readme.md"]));
+    if (workbench.ready && names.some((name) => isAmong(name, grading))) {
       if (tab !== "checkpoints") this.store.update(showTab("checkpoints"));
       void this.grade();
       return;
@@ -181,7 +193,10 @@ export class WorkbenchController {
       zoomed: false,
       toast: undefined,
     });
-    void this.#watch.follow([task.dir]);
+    const folders = filesOf(task, "verifier", "solution", "instruction", "image").map((file) =>
+      join(task.dir, file, ".."),
+    );
+    void this.#watch.follow([task.dir, ...folders]);
   }
 
   #hold(held: HeldSample): void {

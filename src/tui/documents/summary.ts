@@ -1,5 +1,6 @@
 import { examResultOf, fullCompletion, headline, scoreOf } from "../../core/score.js";
 import type { Json } from "../../core/values.js";
+import { meanReward } from "../../results/figures.js";
 import { memoized } from "../state/memo.js";
 import type { RunState } from "../state/run.js";
 import type { Outcome, Sample } from "../state/sample.js";
@@ -27,7 +28,7 @@ export function sampleName({ id }: Sample, run: Naming): Line {
 }
 
 function meansRows(finished: Sample[], width: number): Line[] {
-  const { full, partial, unscored, samples, scored } = meansOf(finished);
+  const { full, partial, unscored, samples, scored, reward } = meansOf(finished);
   const mean = (name: string, share: number): Line =>
     line(
       cell(name, 8),
@@ -36,6 +37,7 @@ function meansRows(finished: Sample[], width: number): Line[] {
     );
   const missing = `∅ ${unscored} of ${samples} unscored${scored ? ", counted as 0" : ""}`;
   return [
+    ...(reward === undefined ? [] : [line(cell("Reward", 8), bold(meanReward(reward)))]),
     ...(scored ? [mean("Full", full), mean("Partial", partial)] : [line(`${counted(samples, "sample")} finished`)]),
     ...(unscored ? wrap(span(missing, "odd"), width) : []),
   ];
@@ -90,7 +92,12 @@ const resultRows = memoized(
 
 /** A suite sums itself up with the means, which are shown already. */
 function saysMoreThanMeans(custom: Json): boolean {
-  return custom !== null && Object.keys(custom).join() !== Object.keys(headline([])).join();
+  return (
+    custom !== null &&
+    Object.keys(custom)
+      .filter((key) => key !== "reward")
+      .join() !== Object.keys(headline([])).join()
+  );
 }
 
 export function summaryDocument(run: RunState, width: number, now: number): Document {

@@ -25,7 +25,7 @@ function fitting(parts: Part[], width: number, separator: Part = dim(" · ")): L
 }
 
 function progress({ finished, total, ended, usage, startedAt }: RunState, now: number, width: number): Line {
-  const { full, partial, unscored, scored } = meansOf(finished);
+  const { full, partial, unscored, scored, reward } = meansOf(finished);
   const done = bar(
     total ? finished.length / total : 0,
     width >= 100 ? 24 : 10,
@@ -33,6 +33,7 @@ function progress({ finished, total, ended, usage, startedAt }: RunState, now: n
   );
   const parts = [
     line(done, " ", bold(`${finished.length}/${total}`)),
+    reward !== undefined && line(dim("reward "), reward.toFixed(3)),
     scored && line(dim("full "), percent(full)),
     scored && line(dim("partial "), percent(partial)),
     unscored > 0 && span(`${unscored} unscored`, "odd"),

@@ -6,7 +6,7 @@ import { everyStatement } from "../python/outline.js";
 import { parsePython, type Statement } from "../python/statements.js";
 import type { PlacedScenario } from "../scenarios.js";
 import type { TaskFiles } from "../task-files.js";
-import { isPublicBase, lintDockerfile } from "./dockerfile.js";
+import { isPublicBase, lintTaskDockerfile } from "./dockerfile.js";
 import { lintEvaluator } from "./evaluator.js";
 import { lintLinks, lintReadme } from "./folder-contents.js";
 import { lintInstruction } from "./instruction.js";
@@ -75,7 +75,7 @@ export function lintTask(files: TaskFiles, suite: Suite, { services, scenarios }
   lintScripts(files, lintPorts);
   const base = files.read("Dockerfile", (text, report) => {
     const ignored = readOther(files, ".dockerignore", (patterns) => patterns) ?? "";
-    return lintDockerfile(text, { dir: files.dir, fileNames: files.names, ignored }, suite.settings.baseImage, report);
+    return lintTaskDockerfile(text, { dir: files.dir, fileNames: files.names, ignored }, suite.settings, report);
   });
   files.read("dependencies.yml", (_, report) => services && lintPortConflicts(services, suite, report));
   files.read("scenarios.json", (_, report) => {

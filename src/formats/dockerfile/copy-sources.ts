@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
 import dockerignore from "@balena/dockerignore";
 import picomatch from "picomatch";
-import { entriesOf, leadsOutside } from "../../../suite/folder.js";
-import { quoted, type Report } from "../../../suite/problems.js";
-import { didYouMean } from "../../../suite/suggest.js";
+import { entriesOf, leadsOutside } from "../../suite/folder.js";
+import { quoted, type Report } from "../../suite/problems.js";
+import { didYouMean } from "../../suite/suggest.js";
 
 /** What a task's build can copy. */
 export interface BuildContext {
@@ -64,7 +64,7 @@ export function lintCopySource(source: string, line: number, context: BuildConte
     missing("is kept out of every image, where the examinee could read it", "Remove it from this instruction.");
   } else if (copied.length === 0) {
     missing("is left out by .dockerignore", "Take it out of .dockerignore.");
-  } else if (pattern === "evaluator.py") {
+  } else if (pattern === "evaluator.py" && pattern in fileNames) {
     const fix = "Remove it from this instruction: Proctor brings the evaluator in for grading.";
     report("copied-evaluator", line, "a build gets evaluator.py as an empty file", fix);
   }

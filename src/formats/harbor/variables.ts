@@ -1,0 +1,47 @@
+/** The variables of the host that a task may read. It notes which ones the task asks for. */
+export class HostVariables {
+  /** By name: whether the task cannot do without it. */
+  readonly asked = new Map<string, boolean>();
+
+  constructor(private readonly passed: Record<string, string>) {}
+
+  get(name: string, isRequired: boolean): string | undefined {
+    this.asked.set(name, isRequired || (this.asked.get(name) ?? false));
+    return Object.hasOwn(this.passed, name) ? this.passed[name] : undefined;
+  }
+
+  /** As in task.toml, where only a value that is wholly `${NAME}` or `${NAME:-default}` is filled in. */
+  fill(env: Record<string, string>, pattern = /^\$\{([^}:]+)(?::-(.*))?\}$/g): Record<string, string> {
+    const filled = (_: string, name: string, fallback?: string): string =>
+      this.get(name, fallback === undefined) ?? fallback ?? "";
+    return Object.fromEntries(Object.entries(env).map(([name, value]) => [name, value.replace(pattern, filled)]));
+  }
+
+  /** As in the headers of an MCP server, where it may stand anywhere. */
+  fillWithin(env: Record<string, string>): Record<string, string> {
+    return this.fill(env, /\$\{(\w+)(?::-([^}]*))?\}/g);
+  }
+}
+
+export type Lookup = (name: string, isRequired: boolean) => string | undefined;
+
+const REFERENCE = /\$\$|\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)(?:(:?)([-?+])((?:[^{}]|\{[^{}]*\})*))?\}/g;
+
+/** Fills in variables as Compose does. Every dollar that is to stay comes out doubled. */
+export function interpolate(text: string, lookUp: Lookup): string {
+  return text.replace(REFERENCE, (whole, bare, braced, colon, operator, word = "") => {
+    if (whole === "$$") return whole;
+    const value = lookUp(bare ?? braced, operator === "?")?.replaceAll("$", "$$$$");
+    const isSet = colon ? Boolean(value) : value !== undefined;
+    if (operator === "+") return isSet ? interpolate(word, lookUp) : "";
+    return operator === "-" && !isSet ? interpolate(word, lookUp) : (value ?? "");
+  });
+}
+
+/** The lines NAME=value of a file such as .env. */
+export function variablesIn(text: string): Record<string, string> {
+  const settings = text.matchAll(/^[ \t]*(?:export )?([\w.-]+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(.*?)(?: #.*)?$)/gm);
+  return Object.fromEntries(
+    [...settings].map(([, name, double, single, bare]) => [name, double ?? single ?? bare?.trim()]),
+  );
+}

@@ -1,0 +1,77 @@
+import type { NetworkPolicy } from "../sandbox/host-rules.js";
+import type { BuildRecipe, ContainerLimits, Membership } from "../sandbox/types.js";
+import type { ServiceDefinition } from "../suite/types.js";
+
+export type NetworkPhase = "setUp" | "agent" | "verifier";
+
+/** What a task can ask of any of its containers. */
+export interface ContainerTraits {
+  env: Record<string, string>;
+  /** By which the other containers find it. */
+  names: string[];
+  /** False if it is to have no internet, whatever the task's policy. */
+  internet: boolean;
+  volumes: NonNullable<Membership["volumes"]>;
+  extraHosts: string[];
+  hostname?: string;
+  /** In place of the image's. */
+  entrypoint?: string[];
+  command?: string[];
+  user?: string;
+}
+
+/** What a task asks of the agent's container. With it, the image's USER counts. */
+export interface ContainerRequest extends ContainerTraits {
+  network: Record<NetworkPhase, NetworkPolicy>;
+  gpus?: number;
+  sidecars: Sidecar[];
+}
+
+/** A container of the task's own beside the agent's, with an address of its own. */
+export interface Sidecar extends ContainerTraits {
+  name: string;
+  recipe: BuildRecipe;
+  workingDir?: string;
+  limits: Partial<ContainerLimits>;
+  healthcheck?: ServiceDefinition["healthcheck"];
+  /** Those that must be healthy, or have done their job, before it starts. */
+  dependsOn: string[];
+  /** It starts only once the agent's container has been set up. */
+  followsAgent: boolean;
+  /** It has the address of the agent's container. */
+  sharesAgentNetwork: boolean;
+  /** It is ready when it has ended well. */
+  isJob: boolean;
+}
+
+export interface McpServer {
+  name: string;
+  transport: "stdio" | "sse" | "streamable-http";
+  url?: string;
+  command?: string;
+  args: string[];
+  headers: Record<string, string>;
+}
+
+/** What a task has for agents that can use it. */
+export interface AgentOffers {
+  mcpServers: McpServer[];
+  /** A folder in the image. */
+  skillsDir?: string;
+}
+
+export interface CollectHook {
+  command: string;
+  /** Default: the agent's container. */
+  sidecar?: string;
+  user?: string;
+  timeoutMs: number;
+}
+
+export interface Artifact {
+  source: string;
+  /** Below the sample's `artifacts` folder. */
+  destination: string;
+  exclude: string[];
+  sidecar?: string;
+}

@@ -1,0 +1,115 @@
+import { join } from "node:path";
+import { StringDecoder } from "node:string_decoder";
+import { lastLines } from "../core/errors.js";
+import { saveFile } from "../core/saved-files.js";
+import { type CheckpointScore, type Rewards, scoreOfRewards } from "../core/score.js";
+import { within } from "../core/waiting.js";
+import type { HarborTask } from "../formats/harbor/task.js";
+import { scriptCommand, upload } from "../formats/harbor/upload.js";
+import { readTree, TooMuch, writeTree } from "../sandbox/file-tree.js";
+import type { FileTree, SupervisedSandbox } from "../sandbox/types.js";
+import { rewardsIn } from "./rewards.js";
+import { testsIn } from "./test-reports.js";
+import type { Crash, Scores, Verifier, VerifierContext } from "./verifier.js";
+
+const TESTS = "/tests";
+const LOGS = "/logs/verifier";
+const REWARD_FILES = ["reward.txt", "reward.json"];
+const OUTPUT_FILE = `${LOGS}/test-stdout.txt`;
+const FOLLOW_MS = 500;
+const KEPT_CHARACTERS = 16_000;
+
+/** Runs tests/test.sh as Harbor does. Afterwards the container has neither the tests nor what they reported. */
+export const testsVerifier: Verifier<HarborTask> = {
+  async verify(task, context) {
+    const { sandbox } = context;
+    const [tests, logs] = await Promise.all([readIfSmall(sandbox, TESTS), readIfSmall(sandbox, LOGS)]);
+    try {
+      return await runTests(task, context, logs ?? []);
+    } finally {
+      if (tests) await writeTree(sandbox, TESTS, tests, true).catch(() => {});
+      if (logs) await writeTree(sandbox, LOGS, logs, true).catch(() => {});
+    }
+  },
+};
+
+function readIfSmall(sandbox: SupervisedSandbox, path: string): Promise<FileTree | undefined> {
+  return readTree(sandbox, path).catch((error) => (error instanceof TooMuch ? undefined : Promise.reject(error)));
+}
+
+/** The folder for the reward is there even if the agent has removed it, as Harbor's mount would be. */
+async function clearRewards(sandbox: SupervisedSandbox): Promise<void> {
+  await writeTree(sandbox, LOGS, [{ path: "", kind: "folder", mode: 0o777, content: Buffer.alloc(0) }]);
+  for (const path of [...REWARD_FILES.map((name) => `${LOGS}/${name}`), OUTPUT_FILE])
+    await writeTree(sandbox, path, [], true);
+}
+
+async function readLogs(sandbox: SupervisedSandbox): Promise<FileTree> {
+  const alone = async (path: string): Promise<FileTree> =>
+    ((await readIfSmall(sandbox, `${LOGS}/${path}`)) ?? []).slice(0, 1).map((entry) => ({ ...entry, path }));
+  const others = (await readIfSmall(sandbox, LOGS))?.filter(({ path }) => !REWARD_FILES.includes(path)) ?? [];
+  return [...others, ...(await Promise.all(REWARD_FILES.map(alone))).flat()].filter(({ kind }) => kind === "file");
+}
+
+/** Some tests read their own output back, so it goes to a file, as in Harbor. This shows the file as it grows. */
+async function followingOutput<T>(
+  { sandbox, log }: VerifierContext,
+  work: Promise<T>,
+): Promise<T & { output: string }> {
+  const text = new StringDecoder("utf8");
+  let [offset, output, isOver] = [0, "", false];
+  const over = work.finally(() => {
+    isOver = true;
+  });
+  for (let isLast = false; !isLast; ) {
+    await within(FOLLOW_MS, over, Error).catch(() => {});
+    isLast = isOver;
+    const read = sandbox.call<{ end: number }>("files.read_on", { path: OUTPUT_FILE, offset }, { dueMs: 0 });
+    const { payload, end } = (await read.catch(() => undefined)) ?? {};
+    const more = payload ? text.write(payload) : "";
+    [offset, output] = [end ?? offset, (output + more).slice(-KEPT_CHARACTERS)];
+    log(more);
+  }
+  return { ...(await over), output };
+}
+
+async function runTests(task: HarborTask, context: VerifierContext, earlier: FileTree): Promise<Scores | Crash> {
+  const { sandbox, env, user, timeoutMs, log, emit, signal } = context;
+  await clearRewards(sandbox);
+  await upload(task, task.tests.folders, sandbox, TESTS, "test.sh");
+  if (task.tests.folders.length === 0) await sandbox.exec(["chmod", "+x", `${TESTS}/test.sh`]);
+  const options = { env: { ...env, ...task.tests.env }, user: task.tests.user ?? user, timeoutMs, signal };
+  const running = sandbox.exec(scriptCommand(`${TESTS}/test.sh`, OUTPUT_FILE), { ...options, onOutput: log });
+  const { output, timedOut, exitCode } = await followingOutput(context, running);
+  const logs = await readLogs(sandbox);
+  const folder = task.stepName ? `verifier/${task.stepName}` : "verifier";
+  for (const { path, content } of logs) saveFile(emit, `${folder}/${path}`, content);
+  const rewards = timedOut ? `it did not end within ${timeoutMs / 1000} s` : rewardsIn(logs);
+  if (typeof rewards === "string") {
+    const fault = {
+      message: `test.sh gave no reward: ${rewards}${timedOut || exitCode === 0 ? "" : `, and ended with exit code ${exitCode}`}`,
+      file: join(task.dir, task.parts.verifier),
+      output: lastLines(output),
+      fix: timedOut
+        ? "timeout_sec under [verifier], or --grade-timeout, allows more."
+        : `Have it write a number to ${LOGS}/reward.txt, also when a test fails.`,
+    };
+    return { crash: rewards, abrupt: false, fault };
+  }
+  // A report that was there before the tests ran is the agent's.
+  const fresh = logs.filter(
+    (file) => !earlier.some(({ path, content }) => path === file.path && content.equals(file.content)),
+  );
+  const tests = testsIn(fresh);
+  return {
+    rewards,
+    score: scoreOfRewards(rewards),
+    checkpoints: tests.length > 0 ? tests : several(rewards),
+    bonus: null,
+  };
+}
+
+function several(rewards: Rewards): CheckpointScore[] {
+  const named = Object.entries(rewards).map(([title, result]) => ({ title, result, total: 1, error: null }));
+  return named.length > 1 ? named : [];
+}
