@@ -98,8 +98,9 @@ async function checkSuite(tasks: TaskDefinition[], engine: Engine, options: Chec
       note(held.id, { shared: await held.grade(held.task, "shared").catch(() => undefined) });
     },
   });
+  const { given: _, ...chosen } = settings;
   const agents = [nopAgent, echoAgent, oracleAgent];
-  const { ending, error } = await run({ ...settings, trials: 1, tasks: [exam], agents, out: false, onEvent, signal });
+  const { ending, error } = await run({ ...chosen, trials: 1, tasks: [exam], agents, out: false, onEvent, signal });
   if (ending === "cancelled") throw new ProctorError("interrupted", { exitCode: EXIT.interrupted });
   if (ending === "stopped") throw error;
 }

@@ -6,7 +6,7 @@ import { plainText } from "../core/terminal-text.js";
 import { withAnySignal } from "../core/waiting.js";
 import { shipped } from "../installation.js";
 import { digestOf, listContext, unreadable } from "../sandbox/build-context.js";
-import { beyondBuilder } from "../sandbox/dockerfile-needs.js";
+import { beyondBuilder, withVolumeFolders } from "../sandbox/dockerfile-needs.js";
 import {
   BASE_IMAGE,
   isProctorBase,
@@ -164,9 +164,12 @@ export class DockerImages implements Images {
       labels: labelsOf(recipe, plan.tag),
       hosts: loopbackHosts(recipe.hostname ? [recipe.hostname] : []),
     };
-    const progress = await this.#follow(recipe.name, options, (docker, ...rest) =>
-      builder.build(docker, order, ...rest),
-    );
+    const attempt = (dockerfile: string): Promise<Progress> =>
+      this.#follow(recipe.name, options, (docker, ...rest) => builder.build(docker, { ...order, dockerfile }, ...rest));
+    const first = await attempt(plan.dockerfile);
+    const lacksFolder = /No such file|Directory nonexistent|nonexistent directory|can't cd/i.test(first.output);
+    const mended = first.error && lacksFolder && withVolumeFolders(plan.dockerfile, first.step ?? "");
+    const progress = mended ? await attempt(mended) : first;
     const image = progress.error ? undefined : await this.#find(plan.tag, plan.platform);
     if (image) return image;
     const { step, error = "the engine ended it early" } = progress;

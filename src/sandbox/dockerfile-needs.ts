@@ -19,6 +19,19 @@ function hasHeredoc(instruction: Instruction): boolean {
   return instruction.getKeyword() === "ONBUILD" && /<<-?["']?\w+/.test(instruction.getTextContent());
 }
 
+function volumesIn(instruction: string): string[] {
+  return instruction.match(/\/[^\s",\]]+/g) ?? [];
+}
+
+/** BuildKit, unlike the classic builder, does not make a VOLUME's folder. Undefined if the failed step uses none. */
+export function withVolumeFolders(dockerfile: string, failedStep: string): string | undefined {
+  const mended = dockerfile.replace(/^[ \t]*VOLUME\s.*$/gim, (line) => {
+    const used = volumesIn(line).filter((path) => failedStep.includes(path.replace(/\/$/, "")));
+    return used.length > 0 ? `RUN ${JSON.stringify(["mkdir", "-p", ...used])}\n${line}` : line;
+  });
+  return mended === dockerfile ? undefined : mended;
+}
+
 /** The first instruction that this builder would refuse or, worse, build wrongly. */
 export function beyondBuilder(dockerfile: string, kind: BuilderKind): { what: string; line: number } | undefined {
   if (kind === "buildkit" || (kind === "early" && /^(#.*\n)*#\s*syntax\s*=/i.test(dockerfile))) return undefined;
@@ -29,7 +42,7 @@ export function beyondBuilder(dockerfile: string, kind: BuilderKind): { what: st
       instruction instanceof ModifiableInstruction ? instruction.getFlags().map((one) => one.getName()) : [];
     const flag = flags.find((name) => Object.hasOwn(FIRST_KNOWN_BY, name) && FIRST_KNOWN_BY[name] !== kind);
     if (keyword === "FROM") volumes = [];
-    if (keyword === "VOLUME" && kind === "classic") volumes.push(...(text.match(/\/[^\s",\]]+/g) ?? []));
+    if (keyword === "VOLUME" && kind === "classic") volumes.push(...volumesIn(text));
     const volume = keyword === "RUN" && volumes.find((path) => text.includes(path.replace(/\/$/, "")));
     const what = hasHeredoc(instruction)
       ? "a here-document"

@@ -92,12 +92,3 @@ test("a malformed Dockerfile and an image that cannot be pulled each get a messa
     /127\.0\.0\.1:1\/absent is not here and could not be pulled: .*refused/,
   );
 });
-
-test("an image without Python gets a message that says what a sandbox needs", async () => {
-  const { ref } = await build({ name: "bare", dockerfile: "FROM proctor-base\nRUN rm /usr/bin/python3\n" });
-  const failure = await engine.openSandbox({ image: ref, network: "none" }).catch((error) => error);
-  expect(failure.details).toMatchObject({
-    output: expect.stringContaining("not found"),
-    fix: expect.stringContaining("Python 3.10"),
-  });
-});

@@ -54,7 +54,7 @@ test.each([
 
 test("the lines of a here-document are not taken for instructions", () => {
   const task = lint("FROM proctor-base", "RUN <<EOF", "cmd --version", "EOF", "COPY <<EOF /a", "entrypoint", "EOF");
-  expect(places(task)).toEqual(["buildkit-syntax Dockerfile:2", "buildkit-syntax Dockerfile:5"]);
+  expect(places(task)).toEqual([]);
 });
 
 test("the suite's base_image is a task base image", () => {

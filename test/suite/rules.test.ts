@@ -4,12 +4,18 @@ import { describe, expect, test } from "vitest";
 import { readTask } from "../../src/formats/load-tasks.js";
 import { FIXED_RULES, RULES } from "../../src/suite/rules.js";
 import { CHECKOUT } from "../support/cli.js";
+import { harborFiles } from "../support/harbor.js";
 import { lines, places, taskDir, taskWith } from "./reading.js";
 
 const GRADED = ["from common import grader", "@grader", "def check(): return True"];
 const ENTRY = ['def grade_checkpoints(trajectory=""):', "    return Result([Checkpoint(1, check())])"];
 const python = (...rows) => ({ "evaluator.py": lines(...rows) });
 const docker = (...rows) => ({ Dockerfile: lines(...rows) });
+const COMPOSE = "environment/docker-compose.yaml";
+const harbor = (toml, compose = null) => ({
+  ...{ "task.md": null, "checkpoints.md": null, "evaluator.py": null, "dependencies.yml": null },
+  ...harborFiles(".", { "task.toml": toml, [COMPOSE]: compose }),
+});
 const npc = (entry) => JSON.stringify({ "Ann Lee": entry }, null, 2);
 const HINTS = { extra_info: "a", strategy_hint: "b" };
 const OFFICE = {
@@ -147,10 +153,19 @@ const CASES = {
     python(...GRADED, ...ENTRY, "if '__main__' == __name__: pass"),
     python(...GRADED, ...ENTRY, "log = getLogger(__name__)"),
   ],
-  "buildkit-syntax": [
+  "user-ignored": [
     "Dockerfile:2",
-    docker("FROM proctor-base", "COPY --chmod=755 . /w"),
-    docker("FROM proctor-base", "COPY --chown=1 . /w"),
+    docker("FROM proctor-base", "USER dev"),
+    docker("FROM proctor-base", "USER dev", "USER root"),
+  ],
+  "invalid-task-toml": ["task.toml:1", harbor("source = 1"), harbor('source = "a"')],
+  "unknown-key": ["task.toml:1", harbor('sorce = "a"'), harbor('metadata.sorce = "a"')],
+  unsupported: ["task.toml:1", harbor('environment.os = "windows"'), harbor('environment.os = "linux"')],
+  "invalid-compose": ["docker-compose.yaml:1", harbor("", "services: [main]"), harbor("", "services: {main: }")],
+  "host-access": [
+    "docker-compose.yaml:1",
+    harbor("", "services: {main: {privileged: true}}"),
+    harbor("", "services: {main: {privileged: false}}"),
   ],
   "copied-evaluator": [
     "Dockerfile:2",
@@ -192,7 +207,13 @@ function read({ links = {}, ...files }) {
   return readTask(dir);
 }
 
-describe.each(Object.entries(RULES))("%s", (rule, severity) => {
+test("a rule that is off can be switched on", () => {
+  const files = docker("FROM proctor-base", "COPY --chmod=755 . /w");
+  const switched = read({ ...files, "../suite.yml": "rules: {buildkit-syntax: warning}\n" });
+  expect([read(files), switched].map(places)).toEqual([[], ["buildkit-syntax Dockerfile:2"]]);
+});
+
+describe.each(Object.entries(RULES).filter(([, severity]) => severity !== "off"))("%s", (rule, severity) => {
   const [place, broken, sound] = CASES[rule];
 
   test(`is the one ${severity} of a task that breaks it, with its line and a fix`, () => {
