@@ -15,5 +15,9 @@ cp -RLp "$library" /runtime/lib/
 cp /usr/bin/bash-static /runtime/bash
 cp /recipe/start.sh /runtime/
 ldd "$python" "$library"/lib-dynload/*.so | awk '$3 ~ /^\// { print $3 }' | sort -u | xargs cp -L -t /runtime/libraries
+# Command-line agents and their Python packages need these too.
+for name in libstdc++.so.6 libgcc_s.so.1 libdl.so.2 libpthread.so.0 librt.so.1 libutil.so.1; do
+  cp -L /usr/lib/*-linux-gnu*/"$name" /runtime/libraries/
+done
 cp -L "$(ldd "$python" | awk '$1 ~ /^\// { print $1 }')" /runtime/loader
 chmod -R a+rX /runtime

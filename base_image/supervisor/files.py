@@ -29,6 +29,10 @@ def content_of(path: str) -> bytes:
         return file.read(size or 1 << 20)
 
 
+def end_of(fd: int, size: int) -> str:
+    return os.pread(fd, size, max(0, os.fstat(fd).st_size - size)).decode(errors="replace")
+
+
 def lines_of(path: str) -> list[str]:
     """No lines if it cannot be read."""
     try:

@@ -4,7 +4,7 @@ import os
 import signal
 from collections.abc import Callable
 
-from . import loop, ports, processes
+from . import files, loop, ports, processes
 from .link import Request
 from .output import Output
 from .users import User
@@ -17,19 +17,28 @@ def run(
     cwd: str | None,
     user: str,
     spare: bool,
+    apart: bool,
     timeout: float,
     keep: int,
 ) -> None:
-    """With `spare`, what the program has left in the background outlives its time-out."""
+    """With `spare`, what the program has left in the background outlives its time-out.
+
+    With `apart`, its standard error is the report.
+    """
     who = User(user) if user else None
 
     def body() -> None:
         variables = {**(who.variables() if who else os.environ), **env}
+        if apart:
+            os.dup2(3, 2)
+            os.close(3)
         if who:
             who.take_over()
         processes.become(argv, variables, cwd)
 
-    supervise(request, body, request.payload, timeout, keep, spare=spare)
+    supervise(
+        request, body, request.payload, timeout, keep, wants_report=apart, spare=spare, report_end=keep if apart else 0
+    )
 
 
 def supervise(
@@ -40,8 +49,9 @@ def supervise(
     keep: int,
     wants_report: bool = False,
     spare: bool = False,
+    report_end: int = 0,
 ) -> None:
-    """With `wants_report`, what the body writes to descriptor 3 is in the reply.
+    """With `wants_report`, what the body writes to descriptor 3 is in the reply, or its last `report_end` bytes.
 
     After a time-out, `waitedOn` has the ports of the servers that its processes were connected to.
     """
@@ -69,7 +79,7 @@ def supervise(
             answer(code, set())
 
     def answer(code: int, closed: set[tuple[int, int]]) -> None:
-        text = os.pread(report, 1 << 22, 0).decode(errors="replace")
+        text = files.end_of(report, report_end) if report_end else os.pread(report, 1 << 22, 0).decode(errors="replace")
         os.close(report)
         output.finish(exitCode=code, timedOut=timed_out, report=text, waitedOn=sorted({port for _, port in closed}))
 

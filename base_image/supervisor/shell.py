@@ -78,7 +78,8 @@ def make_folder() -> None:
 
 
 class Command:
-    def __init__(self, request: Request, keep: int) -> None:
+    def __init__(self, request: Request, keep: int, apart: bool) -> None:
+        """With `apart`, standard error goes to a file, whose end is the report."""
         self.marker = os.urandom(8).hex()
         self.pipe = f"{FOLDER}/{self.marker}"
         _write(f"{FOLDER}/command", request.payload + b"\n")
@@ -86,23 +87,34 @@ class Command:
         os.mkfifo(self.pipe)
         os.chown(self.pipe, user.uid, user.gid, follow_symlinks=False)
         self.output = Output(request, os.open(self.pipe, os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW), keep)
+        self.keep = keep
+        self.errors = os.open(f"{self.pipe}.errors", os.O_RDONLY | os.O_CREAT | os.O_EXCL) if apart else None
+        if self.errors is not None:
+            os.fchown(self.errors, user.uid, user.gid)
         self.earlier = processes.living()
         self.timed_out = False
         self.cancel_timer: loop.Callback = lambda: None
 
     def lines(self) -> bytes:
+        errors = "&1" if self.errors is None else f">{self.pipe}.errors"
         # `&& :` hands the status on to the next command's $? without tripping `set -e`.
         return (
-            f"builtin source {FOLDER}/command </dev/null >{self.pipe} 2>&1\n__proctor_done $? {self.marker} && :\n"
+            f"builtin source {FOLDER}/command </dev/null >{self.pipe} 2>{errors}\n"
+            f"__proctor_done $? {self.marker} && :\n"
         ).encode()
 
     def finish(self, code: int) -> None:
         self.cancel_timer()
+        report = ""
+        if self.errors is not None:
+            report = files.end_of(self.errors, self.keep)
+            os.close(self.errors)
         try:
             os.unlink(self.pipe)
+            os.unlink(f"{self.pipe}.errors")
         except OSError:
             pass
-        self.output.finish(exitCode=TIMED_OUT if self.timed_out else code, timedOut=self.timed_out)
+        self.output.finish(report=report, exitCode=TIMED_OUT if self.timed_out else code, timedOut=self.timed_out)
 
 
 class Shell:
@@ -127,8 +139,8 @@ class Shell:
             self._tell(f"source {FOLDER}/restore\n".encode())
         self._tell(PRELUDE)
 
-    def run(self, request: Request, timeout: float, keep: int) -> None:
-        command = self.command = Command(request, keep)
+    def run(self, request: Request, apart: bool, timeout: float, keep: int) -> None:
+        command = self.command = Command(request, keep, apart)
         command.cancel_timer = loop.after(timeout, self._interrupt)
         request.on_cancel = self._interrupt
         self._tell(self.preamble + command.lines())
@@ -184,12 +196,12 @@ class Shell:
 _shell: Shell | None = None
 
 
-def run(request: Request, timeout: float, keep: int) -> None:
+def run(request: Request, apart: bool, timeout: float, keep: int) -> None:
     global _shell
     make_folder()
     if not _shell or not _shell.alive:
         _shell = Shell()
-    _shell.run(request, timeout, keep)
+    _shell.run(request, apart, timeout, keep)
 
 
 def forget() -> None:

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { EXIT, ProctorError } from "../core/errors.js";
-import { Fault, parseJson } from "../models/faults.js";
+import { parseJson } from "../models/complaint.js";
+import { Fault } from "../models/faults.js";
 import { patientFetch, SilenceError } from "../models/patient-fetch.js";
 
 export interface WorkerRequest {

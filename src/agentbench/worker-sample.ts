@@ -5,6 +5,7 @@ import { EXIT, ProctorError } from "../core/errors.js";
 import type { HistoryItem } from "../core/messages.js";
 import type { SampleResult, Session } from "../core/task.js";
 import { SAMPLE_STATUSES, type SampleIndex } from "../core/values.js";
+import { AgentRlTurn, converse } from "./agentrl.js";
 import { type WorkerClient, WorkerRefusal } from "./worker-client.js";
 
 const FULL_RETRY_MS = 500;
@@ -19,8 +20,10 @@ const Output = z.object({
   result: z.json().default(null),
   history: z.array(z.object({ role: z.enum(["user", "agent"]), content: z.string() })).nullish(),
 });
-const Turn = z.object({ output: Output }).transform(({ output }) => output);
 type Output = z.infer<typeof Output>;
+/** AgentRL's worker has the same routes, and shows itself by its answers. */
+const Turn = z.union([z.object({ output: Output }).transform(({ output }) => output), AgentRlTurn]);
+type Turn = z.infer<typeof Turn>;
 
 /** One sample on a worker: its prompts go to the agent, and the agent's replies go back. */
 export class WorkerSample {
@@ -37,6 +40,7 @@ export class WorkerSample {
   async run(index: SampleIndex): Promise<SampleResult> {
     try {
       let output = await this.#start(index);
+      if ("messages" in output) return await this.#runAgentRl(output);
       let told = false;
       while (output.status === "running") {
         this.#adopt(output.history ?? []);
@@ -45,7 +49,7 @@ export class WorkerSample {
         // A task that is told to stop returns its verdict so far. One that asks again would ask for ever.
         if (told && status !== "normal") return { status: status === "cancelled" ? "task limit reached" : status };
         told = status !== "normal";
-        output = await this.#turn("interact", { agent_response: { status, content } });
+        output = (await this.#turn("interact", { agent_response: { status, content } })) as Output;
       }
       this.#open = false;
       if (output.history) this.#adopt(output.history);
@@ -55,7 +59,15 @@ export class WorkerSample {
     }
   }
 
-  async #start(index: SampleIndex): Promise<Output> {
+  async #runAgentRl(first: AgentRlTurn): Promise<SampleResult> {
+    const interact = async (messages: object[]): Promise<AgentRlTurn> =>
+      (await this.#turn("interact", { messages })) as AgentRlTurn;
+    const { isOver, ...outcome } = await converse(first, this.session, interact);
+    this.#open = !isOver;
+    return outcome;
+  }
+
+  async #start(index: SampleIndex): Promise<Turn> {
     const deadline = Date.now() + this.seconds * 1000;
     for (let attempts = 1; ; attempts++) {
       try {
@@ -83,7 +95,7 @@ export class WorkerSample {
     await sleep(FULL_RETRY_MS, undefined, { signal: this.session.signal });
   }
 
-  async #turn(route: string, fields: object): Promise<Output> {
+  async #turn(route: string, fields: object): Promise<Turn> {
     const { seconds, session } = this;
     const body = { session_id: this.#id, ...fields };
     const slow = setTimeout(
@@ -107,7 +119,8 @@ export class WorkerSample {
     const last = history.at(-1);
     const isLast = (item: HistoryItem | undefined): boolean =>
       item?.role === last?.role && item?.content === last?.content;
-    const known = last && isLast(prompt[history.length - 1]) ? history.length : prompt.findLastIndex(isLast) + 1;
+    // From the end: an agent may repeat itself, and a shortened prompt keeps nothing in its place.
+    const known = prompt.findLastIndex(isLast) + 1;
     const seen = known || !last ? known : prompt.findLastIndex(({ role }) => role === "agent") + 1;
     this.session.history = prompt.slice(0, seen);
     this.session.inject(prompt.slice(seen));

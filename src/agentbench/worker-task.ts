@@ -1,10 +1,14 @@
 import { z } from "zod";
 import { ProctorError } from "../core/errors.js";
+import { headline } from "../core/score.js";
 import { keepSecret } from "../core/secrets.js";
 import type { Task, TaskOutput } from "../core/task.js";
-import { SETTINGS } from "../settings/table.js";
+import type { Json } from "../core/values.js";
+import { SETTINGS, type Settings } from "../settings/table.js";
+import { isRecord } from "../suite/data-file.js";
 import { WorkerClient, WorkerRefusal } from "./worker-client.js";
 import { WorkerSample } from "./worker-sample.js";
+import { withoutScore, withScore } from "./worker-scores.js";
 
 /** These routes do no work, so a worker that is slow at them is stuck. */
 const GREETING_SECONDS = 15;
@@ -17,6 +21,7 @@ export async function connectWorker(
   url: string,
   signal?: AbortSignal,
   seconds: number = SETTINGS.workerTimeout.default,
+  { taskName, scoreField }: Pick<Settings, "taskName" | "scoreField"> = {},
 ): Promise<Task> {
   const address = parseAddress(url);
   const worker = new WorkerClient(address.href.replace(/\/+$/, ""));
@@ -28,19 +33,29 @@ export async function connectWorker(
   });
   const indices = await worker.ask("get_indices", Indices, { seconds, signal });
   // A worker tells its task's name only to its controller.
-  const name = `agentbench-${address.host}${address.pathname.replace(/\/api\/*$/, "")}`.replace(/[^\w.]+/g, "-");
+  const name =
+    taskName ?? `agentbench-${address.host}${address.pathname.replace(/\/api\/*$/, "")}`.replace(/[^\w.]+/g, "-");
+  const overallOf = (results: TaskOutput[]): Promise<Json> => {
+    // A cancelled run is still summed up, if that is quick.
+    const patience = signal?.aborted ? { seconds: 1 } : { seconds, signal };
+    return worker.ask("calculate_overall", z.json(), { body: { name, results: results.map(forWorker) }, ...patience });
+  };
   return {
     name,
     concurrency,
     getIndices: () => indices,
-    startSample: (index, session) => new WorkerSample(worker, session, seconds).run(index),
+    async startSample(index, session) {
+      const outcome = await new WorkerSample(worker, session, seconds).run(index);
+      return withScore(outcome, scoreField, () =>
+        overallOf([{ index, history: session.history, ...outcome } as TaskOutput]),
+      );
+    },
     calculateOverall(results) {
-      // A cancelled run is still summed up, if that is quick.
-      const patience = signal?.aborted ? { seconds: 1 } : { seconds, signal };
-      return worker.ask("calculate_overall", z.json(), {
-        body: { name, results: results.map(forWorker) },
-        ...patience,
-      });
+      const finished = results.filter(isFinishedByWorker);
+      // AgentRL's worker never sends a task's own result, which its calculate_overall would need.
+      if (finished.some(({ result }) => isRecord(result) && "metric" in result && "reward" in result))
+        return headline(results);
+      return finished.length > 0 ? overallOf(finished) : null;
     },
   };
 }
@@ -55,6 +70,15 @@ function parseAddress(url: string): URL {
   return address;
 }
 
+/** AgentBench's assigner sums up no others, and its tasks crash on them. */
+function isFinishedByWorker({ status, result }: TaskOutput): boolean {
+  return status !== "task error" && (result !== null || status === "completed");
+}
+
 function forWorker({ history, ...output }: TaskOutput): TaskOutput {
-  return { ...output, history: history.map(({ role, content }) => ({ role, content })) };
+  return {
+    ...output,
+    result: withoutScore(output.result),
+    history: history.map(({ role, content }) => ({ role, content })),
+  };
 }

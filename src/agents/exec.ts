@@ -5,6 +5,8 @@ import { AgentRelay } from "../models/agent-relay.js";
 import { resolveModel } from "../models/model.js";
 import { requirePrice } from "../models/prices.js";
 import { keepProviderKeys } from "../models/providers.js";
+import type { RelayServer } from "../models/relay-server.js";
+import type { StepWatcher } from "../models/step-watcher.js";
 import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.js";
 import type { Settings } from "../settings/table.js";
 import { readText } from "../suite/text.js";
@@ -24,7 +26,7 @@ export function execAgent(command: string, settings: Settings): ContainerAgent {
       throw new ProctorError("an exec: agent works in a container, so it can sit only task folders", { fatal: true });
     },
     async sit(workspace) {
-      if (!settings.agentDirect) return runRelayed(workspace, command, passed, proven);
+      if (!settings.agentDirect) return runRelayed(workspace, { command, passed, proven });
       const { emit, budget } = workspace.session;
       refuseUncounted(budget.limits.tokens ?? budget.limits.cost);
       emit({ type: "notice", level: "info", text: "With --agent-direct, steps, tokens and cost are not counted." });
@@ -33,8 +35,8 @@ export function execAgent(command: string, settings: Settings): ContainerAgent {
   };
 }
 
-function checkSettings(settings: Settings): void {
-  const { agentDirect, agentModel, maxTokens, maxCost } = settings;
+export function checkSettings(settings: Settings): void {
+  const { agentDirect, agentModel, maxTokens, budget, maxCost = budget } = settings;
   if (agentDirect && agentModel) {
     throw new ProctorError("--agent-model is applied by the relay, which --agent-direct turns off", {
       fix: "Leave one of them out.",
@@ -56,21 +58,29 @@ function runProgram(
   workspace: AgentWorkspace,
   command: string,
   variables: Record<string, string>,
-  signal?: AbortSignal,
-) {
+  more: { signal?: AbortSignal; reportsSteps?: boolean } = {},
+): Promise<CommandResult> {
   const { env, stdin } = instructionInput(workspace);
-  return workspace.runProgram(command, { env: { ...env, ...variables }, stdin, signal });
+  return workspace.runProgram(command, { env: { ...env, ...variables }, stdin, ...more });
 }
 
-async function runRelayed(
+export interface RelayedProgram {
+  command: string;
+  /** The user's own variables. */
+  passed: Record<string, string>;
+  /** The providers that have answered in this run. */
+  proven: Set<string>;
+  /** For a program that Proctor knows: its further variables, and what reads its steps. */
+  known?: { variables(server: RelayServer): Record<string, string>; watcher: StepWatcher };
+}
+
+export async function runRelayed(
   workspace: AgentWorkspace,
-  command: string,
-  passed: Record<string, string>,
-  proven: Set<string>,
+  { command, passed, proven, known }: RelayedProgram,
 ): Promise<SampleStatus> {
   const { settings, session } = workspace;
   const { emit, budget } = session;
-  const relay = new AgentRelay({ settings, emit, budget, proven });
+  const relay = new AgentRelay({ settings, emit, budget, proven, watcher: known?.watcher });
   const passedKeys = Object.entries(passed).filter(([name]) => /^(OPENAI|ANTHROPIC)_(API_KEY|AUTH_TOKEN)$/.test(name));
   const server = await relay.open(
     workspace.sandbox,
@@ -83,16 +93,33 @@ async function runRelayed(
   }
   let result: CommandResult | undefined;
   try {
-    result = await runProgram(workspace, command, { ...relayed, ...passed }, relay.signal);
+    result = await runProgram(
+      workspace,
+      command,
+      { ...relayed, ...known?.variables(server), ...passed },
+      { signal: relay.signal, reportsSteps: Boolean(known) },
+    );
   } catch (error) {
     if (!relay.signal.aborted) throw error;
   } finally {
     await server.close();
+    await known?.watcher.settled();
   }
   if (relay.fault) throw relay.fault;
   if (relay.limitReached || !result) {
     budget.announce(emit);
     return "task limit reached";
+  }
+  if (known && relay.answered === 0 && !relay.unresolved) {
+    const details = {
+      output: lastLines(result.output),
+      fix: "See that this version runs in the task's image.",
+      permanent: true,
+    };
+    throw new ProctorError(
+      `${session.agent.name} ended with exit code ${result.exitCode} before it had called its model`,
+      details,
+    );
   }
   return statusOfLastCall(relay) ?? statusOfExit(workspace, command, result);
 }
@@ -100,9 +127,9 @@ async function runRelayed(
 /** An agent that ended on a failed call did not get to finish. */
 function statusOfLastCall({ unresolved, answered }: AgentRelay): SampleStatus | undefined {
   if (!unresolved) return undefined;
-  if (unresolved.fault.kind === "context") return "agent context limit";
+  if (unresolved.fault.kind === "context" && answered > 0) return "agent context limit";
   // One that was served before, and then asked for what the provider refuses, is graded on its work.
-  if (answered > 0 && unresolved.fault.kind !== "passing") return undefined;
+  if (answered > 0 && !["passing", "size"].includes(unresolved.fault.kind)) return undefined;
   const fix = unresolved.fault.kind === "tools" ? "Use a model that has tool calls." : unresolved.details.fix;
   throw new ProctorError(unresolved.message, { ...unresolved.details, fix, fatal: false });
 }

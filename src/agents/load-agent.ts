@@ -35,5 +35,5 @@ export async function loadAgent(spec: string, settings: Settings, dir?: string):
   if ((kind.argument === "FILE" || kind.argument === "RUN") && !existsSync(path)) {
     throw new ProctorError(`not found, so there is no agent "${spec}"`, { file: path, fix: "Check the path." });
   }
-  return kind.load(argument, { settings, path });
+  return kind.load(argument, { settings, path, dir });
 }

@@ -1,10 +1,13 @@
 import type { HistoryItem, ToolCall } from "../core/messages.js";
-import { parseJson } from "../models/faults.js";
+import { parseJson } from "../models/complaint.js";
 import type { SdkMessage } from "../models/sdk.js";
 import type { ModelMessage, ModelReply } from "../models/types.js";
 
 type AssistantPart = Extract<SdkMessage, { role: "assistant" }>["content"][number];
 type ToolResult = Extract<AssistantPart, { type: "tool-result" }>;
+
+const SMALLEST_WINDOW = 1000;
+const MUCH_LONGER = 2000;
 
 interface Entry {
   item: HistoryItem;
@@ -17,12 +20,18 @@ interface Entry {
  * cache only a prompt that grows at its end, while a history holds neither and may be rewritten by its Task.
  */
 export class Conversation {
+  hasAnswered = false;
   #entries: Entry[] = [];
+  /** It stands in for the first `covers` entries. */
+  #summary: { text: string; covers: number } | undefined;
+  #setup: string | undefined;
+  #lastPrompt = { characters: 0, tokens: 0 };
 
   /** Keeps what it knows as far as `history` is unchanged. A signature holds only after the words it followed. */
   follow(history: HistoryItem[]): void {
     const changed = history.findIndex((item, at) => !isSame(item, this.#entries[at]?.item));
     const kept = changed < 0 ? history.length : changed;
+    if (kept < (this.#summary?.covers ?? 0)) this.#summary = undefined;
     this.#entries = [...this.#entries.slice(0, kept), ...history.slice(kept).map((item) => ({ item: { ...item } }))];
   }
 
@@ -30,12 +39,47 @@ export class Conversation {
     this.#entries.push({ item, verbatim });
   }
 
+  replaceWith(summary: string): void {
+    this.#summary = { text: summary, covers: this.#entries.length };
+  }
+
+  visibleItems(): HistoryItem[] {
+    return this.#visible().map(({ item }) => item);
+  }
+
+  isNewSetup(setup: string): boolean {
+    const isNew = setup !== this.#setup;
+    this.#setup = setup;
+    return isNew;
+  }
+
+  /** Whether the server counted no more tokens for a prompt that is much longer than the last. */
+  seemsCut(characters: number, tokens: number): boolean {
+    const last = this.#lastPrompt;
+    this.#lastPrompt = { characters, tokens };
+    return last.tokens >= SMALLEST_WINDOW && tokens <= last.tokens && characters > last.characters + MUCH_LONGER;
+  }
+
+  #visible(): Entry[] {
+    if (!this.#summary) return this.#entries;
+    const { text, covers } = this.#summary;
+    const opening = this.#entries.slice(
+      0,
+      Math.max(
+        1,
+        this.#entries.findIndex(({ verbatim }) => verbatim),
+      ),
+    );
+    const content = `You have worked on this for a while. These are your notes. Go on from them.\n\n${text}`;
+    return [...opening, { item: { role: "user", content } }, ...this.#entries.slice(covers)];
+  }
+
   /** In the order that every provider accepts: the user first and last, and each call followed by its result. */
   messages(): ModelMessage[] {
     const messages: ModelMessage[] = [];
     let calls: ToolCall[] = [];
     let replies: HistoryItem[] = [];
-    for (const { item, verbatim } of this.#entries) {
+    for (const { item, verbatim } of this.#visible()) {
       if (item.role === "user") {
         replies.push(item);
         continue;
@@ -89,8 +133,8 @@ function messageOfItem({ content: text, toolCalls = [] }: HistoryItem): ModelMes
   return assistant([{ type: "text", text }, ...calls]);
 }
 
-export function messageOfReply({ content }: ModelReply): ModelMessage {
-  return assistant(
+export function messageOfReply({ content, givenReasoning }: ModelReply): ModelMessage {
+  const message = assistant(
     content.flatMap((part): AssistantPart[] => {
       const { providerMetadata: providerOptions } = part;
       if (part.type === "text" || part.type === "reasoning")
@@ -102,6 +146,9 @@ export function messageOfReply({ content }: ModelReply): ModelMessage {
       return [{ type: "tool-call", toolCallId: part.toolCallId, toolName: part.toolName, input, providerOptions }];
     }),
   );
+  // The SDK would send any reasoning back as reasoning_content, which only some servers read.
+  const openaiCompatible = { reasoning_content: undefined, ...givenReasoning };
+  return givenReasoning ? ({ ...message, providerOptions: { openaiCompatible } } as ModelMessage) : message;
 }
 
 /** Blank text is refused by some providers, and so is a message without any. */

@@ -10,15 +10,36 @@ type RawCall = Extract<ModelReply["content"][number], { type: "tool-call" }>;
 export interface CheckedReply {
   toolCalls: ToolCall[];
   /** What is wrong with the reply, for the log and for the model. Nothing of such a reply is run. */
-  mistake?: { summary: string; explanation: ModelMessage };
+  mistake?: { summary: string; explanation: ModelMessage; hint?: string };
+}
+
+/** How the usual chat templates spell a call. It shows in the text when the server has no parser for that one. */
+const CALL_MARKUP =
+  /<tool_calls?>|<function[=_ ]|<invoke name=|\[TOOL_(CALLS|REQUEST)\]|<\|(python_tag|tool_calls?\w*)\|>|<｜tool▁call|\bto=functions\./;
+const CALL_AS_JSON = /"(?:name|tool)"\s*:\s*"([\w-]+)"\s*,\s*"(?:arguments|parameters|args|input)"\s*:/;
+
+const PARSER_HINT =
+  "The model writes its tool calls as text, so its server may lack the parser for them. Set that up (vLLM's --tool-call-parser, llama.cpp's --jinja), or add --text-protocol.";
+
+export function withoutCall(summary: string, hint?: string): CheckedReply {
+  return {
+    toolCalls: [],
+    mistake: { summary, hint, explanation: { role: "user", content: `${summary} Call a tool.` } },
+  };
+}
+
+function holdsCall(text: string, tools: Tool[]): boolean {
+  const named = CALL_AS_JSON.exec(text)?.[1];
+  return tools.length > 0 && (CALL_MARKUP.test(text) || tools.some(({ name }) => name === named));
 }
 
 export function checkReply(reply: ModelReply, tools: Tool[]): CheckedReply {
   const calls = reply.content.filter((part) => part.type === "tool-call");
   if (calls.length === 0) {
     const summary = tools.length ? whyNoCall(reply) : undefined;
-    if (!summary) return { toolCalls: [] };
-    return { toolCalls: [], mistake: { summary, explanation: { role: "user", content: `${summary} Call a tool.` } } };
+    if (summary) return withoutCall(summary);
+    const asText = "The tool call was written as text, so it was not run. Use the tool-calling interface.";
+    return holdsCall(reply.text, tools) ? withoutCall(asText, PARSER_HINT) : { toolCalls: [] };
   }
   const cutOff = reply.finish.unified === "length";
   const read = calls.map((call) =>

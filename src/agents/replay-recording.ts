@@ -66,12 +66,14 @@ export class Recording {
     );
     if (start < 0 && sitting > 0) return [];
     const own = events.slice(start, end + 1);
-    const cause = start < 0 ? "its agent never started in a task's container" : this.#obstacle(own);
+    const cause =
+      start < 0 ? "its agent never started in a task's container" : this.#obstacle(own, record.sample.agent);
     if (cause) throw this.#refusal(record.sample.index, cause, "Run the agent on it again.", record.error);
     return stepsIn(own);
   }
 
-  #obstacle(events: SampleEvent[]): string | undefined {
+  #obstacle(events: SampleEvent[], agent: string): string | undefined {
+    if (agent.startsWith("cli:")) return "a cli: agent runs tools of its own, which Proctor cannot repeat";
     const last = events.at(-1);
     if (last?.type !== "phase-finished" || last.error) return "its agent was cut short";
     const kinds = events.map((event) => event.type === "command-started" && event.kind);

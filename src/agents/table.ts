@@ -8,9 +8,9 @@ import { scriptAgent } from "./script.js";
 /** What stands before the colon of `--agent KIND:ARGUMENT`. */
 export interface AgentKind {
   /** The argument's placeholder. A "FILE" or a "RUN" must exist. Absent for a kind that takes no argument. */
-  argument?: "FILE" | "RUN" | "COMMAND" | "PROVIDER/NAME";
+  argument?: "FILE" | "RUN" | "COMMAND" | "NAME" | "PROVIDER/NAME";
   /** `path` is where a FILE or a RUN was found. */
-  load(argument: string, context: { settings: Settings; path: string }): Agent | Promise<Agent>;
+  load(argument: string, context: { settings: Settings; path: string; dir?: string }): Agent | Promise<Agent>;
 }
 
 /** Every kind of agent. The larger ones are imported only when they are asked for. */
@@ -27,6 +27,10 @@ export const AGENT_KINDS: Record<string, AgentKind> = {
   model: {
     argument: "PROVIDER/NAME",
     load: async (model, { settings }) => (await import("./model.js")).modelAgent(model, settings),
+  },
+  cli: {
+    argument: "NAME",
+    load: async (name, { settings, dir }) => (await import("./cli/agent.js")).cliAgent(name, settings, dir),
   },
   exec: {
     argument: "COMMAND",

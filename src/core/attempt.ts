@@ -84,7 +84,7 @@ function withGrace<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   });
 }
 
-function checked(returned: SampleResult | undefined): Required<SampleResult> {
+function checked(returned: SampleResult | undefined): Pick<SampleRecord, "status" | "result"> {
   const { status = "completed", result = null } = returned ?? {};
   if (!SAMPLE_STATUSES.includes(status)) {
     throw new ProctorError(`startSample returned the unknown status ${JSON.stringify(status)}`, {

@@ -1,4 +1,4 @@
-import type { HistoryItem, ToolCall } from "./messages.js";
+import type { HistoryItem, Tool, ToolCall } from "./messages.js";
 import type { ModelRole, Usage, UsageByRole } from "./usage.js";
 import type { Json, SampleIndex, SampleStatus } from "./values.js";
 
@@ -44,6 +44,8 @@ export type CommandStart = {
 export type CommandResult = {
   /** Standard output and error together. Long output keeps its head and tail, and says between them what was cut. */
   output: string;
+  /** Only if it was asked for. */
+  stderr?: string;
   exitCode: number;
   timedOut: boolean;
   cutBytes: number;
@@ -81,7 +83,17 @@ export type SampleActivity =
   /** Any piece of output, not always a whole line. `source` names a service or an image. */
   | { type: "log"; phase: Phase; text: string; source?: string }
   /** An item joined the history. */
-  | { type: "message"; item: HistoryItem; reasoning?: string }
+  | {
+      type: "message";
+      item: HistoryItem;
+      reasoning?: string;
+      /** The Task wrote it in the agent's name, as an example. */
+      isExample?: boolean;
+    }
+  /** What the agent's model is told besides the history. It comes again when that changes. */
+  | { type: "model-setup"; system?: string; tools: Tool[]; version?: string }
+  /** Between the built-in agent and its model, and so in no history: a reply that was not acted on, or a summary. */
+  | { type: "aside"; kind: "malformed" | "compaction"; text: string; explanation: string }
   /** Words of a reply in the making. "restart" withdraws those so far. A `message` follows with the whole. */
   | { type: "delta"; kind: "text" | "reasoning" | "restart"; text: string }
   | ({ type: "command-started" } & CommandStart)

@@ -5,10 +5,11 @@ import { describeError, type ErrorDetails, EXIT, ProctorError } from "./errors.j
 import { type Listener, type RunEnding, type RunEvent, type SampleId, type SampleRecord, sampleKey } from "./events.js";
 import { maskedEvent } from "./masked-events.js";
 import { summarize, toTaskOutput, withoutHistory } from "./overall.js";
+import { RunBudget } from "./run-budget.js";
 import { Scheduler } from "./scheduler.js";
 import { isUnscored } from "./score.js";
 import type { Task } from "./task.js";
-import { sumUsage, type UsageByRole } from "./usage.js";
+import { sumUsage, totalUsage, type UsageByRole } from "./usage.js";
 import type { Json, SampleIndex } from "./values.js";
 import { onAbort, within } from "./waiting.js";
 
@@ -27,6 +28,8 @@ export interface RunPlan {
   /** Further attempts for a sample that a fault left unscored. */
   retries?: number;
   limits?: Limits;
+  /** US dollars. Once the run has spent them, it starts no more samples. */
+  budget?: number;
   /** Finished by an earlier start of this run: counted, and not run again. */
   resumed?: SampleRecord[];
   /** What a sample used in an earlier start of this run, which left it without a score. */
@@ -58,12 +61,15 @@ export class Runner {
   readonly #scheduler: Scheduler<Job>;
   readonly #running = new Map<string, AbortController>();
   readonly #withdrawn = new Set<string>();
+  readonly #budget: RunBudget;
   #ending: RunEnding = "done";
   #error: unknown;
   #wake: () => void = () => {};
 
   constructor(private readonly plan: RunPlan) {
     this.#records = [...(plan.resumed ?? [])];
+    this.#budget = new RunBudget(plan.budget);
+    this.#budget.add(totalUsage(this.#records.flatMap(({ usage, earlierUsage }) => [usage, earlierUsage])));
     this.#scheduler = new Scheduler(
       plan.concurrency ?? Math.max(1, ...plan.tasks.map(({ task }) => task.concurrency ?? 1)),
     );
@@ -76,6 +82,7 @@ export class Runner {
     try {
       this.#enqueue();
       await this.#drain();
+      if (this.#scheduler.waiting > 0 && this.#ending === "done") this.#stop(this.#budget.error());
       for (const { task } of this.plan.tasks) for (const agent of this.plan.agents) await this.#sumUp(task, agent);
       if (this.#error !== undefined) throw this.#error;
     } catch (error) {
@@ -115,6 +122,7 @@ export class Runner {
           for (const index of indices) {
             const sample = { agent: agent.name, task: task.name, index, trial };
             if (finished.has(sampleKey(sample))) continue;
+            if (this.plan.budget !== undefined) this.#budget.add(totalUsage([this.plan.usedBefore?.(sample)]));
             this.#scheduler.add({ task, agent, sample }, task, task.resourcesOf?.(index));
           }
         }
@@ -133,8 +141,8 @@ export class Runner {
 
   async #drain(): Promise<void> {
     const scheduler = this.#scheduler;
-    while (scheduler.running > 0 || (scheduler.waiting > 0 && this.#ending === "done")) {
-      if (this.#ending === "done") this.#startAllThatFit();
+    while (scheduler.running > 0 || (scheduler.waiting > 0 && this.#mayStart)) {
+      if (this.#mayStart) this.#startAllThatFit();
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
       });
@@ -143,8 +151,12 @@ export class Runner {
     }
   }
 
+  get #mayStart(): boolean {
+    return this.#ending === "done" && !this.#budget.isSpent;
+  }
+
   #startAllThatFit(): void {
-    while (this.#ending === "done") {
+    while (this.#mayStart) {
       const turn = this.#scheduler.take();
       if (!turn) break;
       this.#runSample(turn.item)
@@ -171,7 +183,7 @@ export class Runner {
     for (let attempt = 1; ; attempt++) {
       const { record, thrown } = await attemptSample({ ...job, attempt, limits, signal: control.signal, publish });
       const { fatal, permanent, again }: ErrorDetails = ProctorError.is(thrown) ? thrown.details : {};
-      const mayPass = isUnscored(record) && !record.cancelled && !fatal && !permanent;
+      const mayPass = isUnscored(record) && !record.cancelled && !fatal && !permanent && !this.#budget.isSpent;
       if (mayPass && left[again ? "moves" : "retries"]-- > 0) {
         const text = `Trying again after: ${record.error}`;
         publish({ type: "notice", time: Date.now(), sample: job.sample, level: "warning", text });
@@ -224,6 +236,7 @@ export class Runner {
 
   /** Whether every listener took the event. */
   #publish(event: RunEvent): boolean {
+    if (event.type === "model-call") this.#budget.add(event.usage);
     try {
       const masked = maskedEvent(event);
       for (const listener of this.plan.listeners ?? []) listener(masked);

@@ -33,7 +33,8 @@ export class AgentSession implements Session {
           permanent: true,
         });
       }
-      this.#append({ ...item });
+      // An agent that works in a container by itself is never asked, and reports its own words this way.
+      this.#append({ ...item }, item.role === "agent" && !("sit" in this.agent) ? { isExample: true } : {});
     }
   }
 
@@ -64,7 +65,10 @@ export class AgentSession implements Session {
     if (output.status === "cancelled" && budget.exhausted()) return this.#refuse();
     if (output.status === "normal") {
       const { content, toolCalls, reasoning } = output;
-      this.#append({ role: "agent", content: content ?? "", ...(toolCalls?.length ? { toolCalls } : {}) }, reasoning);
+      this.#append(
+        { role: "agent", content: content ?? "", ...(toolCalls?.length ? { toolCalls } : {}) },
+        reasoning ? { reasoning } : {},
+      );
     }
     return output;
   }
@@ -88,8 +92,8 @@ export class AgentSession implements Session {
     return { status: "cancelled", content: null };
   }
 
-  #append(item: HistoryItem, reasoning?: string): void {
+  #append(item: HistoryItem, more: { reasoning?: string; isExample?: boolean }): void {
     this.history.push(item);
-    this.emit({ type: "message", item, ...(reasoning ? { reasoning } : {}) });
+    this.emit({ type: "message", item, ...more });
   }
 }

@@ -7,7 +7,8 @@ import type { Json, SampleIndex, SampleStatus } from "./values.js";
 export interface SampleResult {
   /** Defaults to "completed". */
   status?: SampleStatus;
-  result?: Json;
+  /** It is stored as JSON. `object` is for one typed as an interface, which TypeScript never takes for `Json`. */
+  result?: Json | object;
 }
 
 export interface TaskOutput {
@@ -24,7 +25,7 @@ export interface Task {
   concurrency?: number;
   getIndices(): SampleIndex[] | Promise<SampleIndex[]>;
   startSample(index: SampleIndex, session: Session): Promise<SampleResult>;
-  calculateOverall(results: TaskOutput[]): Json | Promise<Json>;
+  calculateOverall(results: TaskOutput[]): Json | object | Promise<Json | object>;
   /** With false, a run from the command line gives `calculateOverall` empty histories, and keeps none in memory. */
   needsHistories?: boolean;
   /** Called once, when the run ends, however it ends. */

@@ -51,8 +51,10 @@ async function volumesLabelled(connection: Connection, label: string): Promise<D
 
 async function staleRuntimes(connection: Connection, all: boolean): Promise<Leftover[]> {
   const current = await new DockerImages(connection).findBuilt(RUNTIME_RECIPE);
-  return (await volumesLabelled(connection, `${LABEL.kind}=runtime`)).flatMap(({ Name: name }): Leftover[] => {
-    const why = current && runtimeVolume(current) === name ? all && "--all" : "Proctor's own Python has changed";
+  const kinds = all ? ["runtime", "shared"] : ["runtime"];
+  const volumes = await Promise.all(kinds.map((kind) => volumesLabelled(connection, `${LABEL.kind}=${kind}`)));
+  return volumes.flat().flatMap(({ Name: name }): Leftover[] => {
+    const why = all ? "--all" : !(current && runtimeVolume(current) === name) && "Proctor's own Python has changed";
     return why ? [{ kind: "volume", name, why, remove: () => removeVolume(connection, name) }] : [];
   });
 }

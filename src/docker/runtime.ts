@@ -1,7 +1,8 @@
+import { createHash, randomUUID } from "node:crypto";
 import type Docker from "dockerode";
 import { EXIT, ProctorError } from "../core/errors.js";
 import { shipped } from "../installation.js";
-import type { BuildRecipe, Image, Images } from "../sandbox/types.js";
+import type { BuildRecipe, Image, Images, ServiceOptions, SharedFiles } from "../sandbox/types.js";
 import type { Containers } from "./containers.js";
 import { LABEL } from "./labels.js";
 import { DockerService } from "./service.js";
@@ -9,16 +10,24 @@ import { DockerService } from "./service.js";
 /** Under /dev, which no search of the image's files enters and no copy for grading includes. */
 export const RUNTIME_FOLDER = "/dev/.proctor-runtime";
 
+const SHARED_FOLDER = "/dev/.proctor-shared";
+
 export const RUNTIME_RECIPE: BuildRecipe = { name: "proctor-runtime", dir: shipped("base_image", "runtime") };
 
 export function runtimeVolume({ ref }: Image): string {
   return `proctor-runtime-${ref.split(":").at(-1)}`;
 }
 
+function volumeAt(Target: string, Source: string, kind: string): Docker.MountSettings {
+  const VolumeOptions = { NoCopy: true, Labels: { [LABEL.kind]: kind } };
+  return { Type: "volume", Source, Target, VolumeOptions } as unknown as Docker.MountSettings;
+}
+
 /** A Python and a bash for images that lack them, in a volume that all sandboxes share and none can write. */
 export class Runtime {
   #image: Promise<Image> | undefined;
   #mount: Promise<Docker.MountSettings> | undefined;
+  readonly #shared = new Map<string, Promise<Docker.MountSettings>>();
 
   constructor(
     private readonly images: Images,
@@ -36,19 +45,52 @@ export class Runtime {
     return this.#mount;
   }
 
-  async #provide(refill: boolean): Promise<Docker.MountSettings> {
+  /** The files appear in /dev/.proctor-shared/files. */
+  mountShared(files: SharedFiles): Promise<Docker.MountSettings> {
+    const providing = this.#shared.get(files.key) ?? this.#provideShared(files);
+    this.#shared.set(files.key, providing);
+    providing.catch(() => this.#shared.delete(files.key));
+    return providing;
+  }
+
+  #built(): Promise<Image> {
     this.#image ??= this.images.build(RUNTIME_RECIPE);
-    const image = await this.#image;
-    const Source = runtimeVolume(image);
-    const VolumeOptions = { NoCopy: true, Labels: { [LABEL.kind]: "runtime" } };
-    const mount = { Type: "volume", Source, Target: RUNTIME_FOLDER, VolumeOptions } as unknown as Docker.MountSettings;
-    const inspect = (docker: Docker): Promise<unknown> => docker.getVolume(Source).inspect();
-    if (refill || !(await this.containers.connection.call("inspect a volume", inspect, [404]))) {
-      const filling = await DockerService.start(this.containers, { image: image.ref }, [mount]);
-      const [code] = await Promise.all([filling.exitCode, filling.stopped]).finally(() => filling.close());
-      const details = { output: filling.lastWords(), exitCode: EXIT.unscored };
-      if (code !== 0) throw new ProctorError("Proctor's own Python could not be put into a volume", details);
+    return this.#image;
+  }
+
+  async #provide(refill: boolean): Promise<Docker.MountSettings> {
+    const mount = volumeAt(RUNTIME_FOLDER, runtimeVolume(await this.#built()), "runtime");
+    const inspect = (docker: Docker): Promise<unknown> => docker.getVolume(mount.Source).inspect();
+    if (refill || !(await this.containers.connection.call("inspect a volume", inspect, [404])))
+      await this.#fill(mount, {});
+    return { ...mount, ReadOnly: true };
+  }
+
+  async #provideShared({ key, fetch }: SharedFiles): Promise<Docker.MountSettings> {
+    const name = `proctor-shared-${createHash("sha256").update(key).digest("hex").slice(0, 24)}`;
+    const mount = volumeAt(SHARED_FOLDER, name, "shared");
+    // The engine cannot copy into a mount below /dev.
+    const [writable, ready, draft] = [{ ...mount, Target: "/shared" }, "/shared/files", `/shared/${randomUUID()}`];
+    if ((await this.#run(writable, { command: ["test", "-d", ready] })).code !== 0) {
+      const source = await fetch((await this.containers.connection.version()).Arch);
+      const command = ["sh", "-c", `mv -T ${draft} ${ready}; rm -rf ${draft}; test -d ${ready}`];
+      await this.#fill(writable, { command, files: [{ source, target: draft }] });
     }
     return { ...mount, ReadOnly: true };
+  }
+
+  async #fill(mount: Docker.MountSettings, options: Partial<ServiceOptions>): Promise<void> {
+    const { code, output } = await this.#run(mount, options);
+    if (code !== 0)
+      throw new ProctorError(`the volume ${mount.Source} could not be filled`, { output, exitCode: EXIT.unscored });
+  }
+
+  async #run(
+    mount: Docker.MountSettings,
+    options: Partial<ServiceOptions>,
+  ): Promise<{ code?: number; output: string }> {
+    const job = await DockerService.start(this.containers, { ...options, image: (await this.#built()).ref }, [mount]);
+    const [code] = await Promise.all([job.exitCode, job.stopped]).finally(() => job.close());
+    return { code, output: job.lastWords() };
   }
 }

@@ -21,12 +21,13 @@ function isUnfit(error: unknown): boolean {
 export function sandboxOpener(containers: Containers, runtime: Runtime): Engine["openSandbox"] {
   const unfit = new Set<string>();
   return async (options) => {
+    const shared = options.sharedFiles ? [await runtime.mountShared(options.sharedFiles)] : [];
     const open = async (command: string[], mount?: ReturnType<Runtime["mount"]>): Promise<DockerSandbox> =>
-      DockerSandbox.open(containers, options, [...command, bootSource()], mount ? [await mount] : []);
+      DockerSandbox.open(containers, options, [...command, bootSource()], mount ? [await mount, ...shared] : []);
     const withRuntime = (refill: boolean): Promise<DockerSandbox> =>
       open([`${RUNTIME_FOLDER}/files/bash`, "-p", `${RUNTIME_FOLDER}/files/start.sh`], runtime.mount(refill));
     const attempts = [
-      ...(unfit.has(options.image) ? [] : [() => open(["/bin/sh", "-c", WITH_THE_IMAGES_OWN])]),
+      ...(unfit.has(options.image) || options.sharedFiles ? [] : [() => open(["/bin/sh", "-c", WITH_THE_IMAGES_OWN])]),
       () => withRuntime(false),
       () => withRuntime(true),
     ];

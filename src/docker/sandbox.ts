@@ -159,8 +159,14 @@ export class DockerSandbox implements SupervisedSandbox {
     options: RunCommandOptions,
   ): Promise<CommandResult> {
     try {
-      const { output, exitCode, timedOut, cutBytes, ms } = await this.supervise(name, args, payload, options);
-      return { output, exitCode, timedOut, cutBytes, ms };
+      const apart = options.separateStderr ?? false;
+      const { output, exitCode, timedOut, cutBytes, ms, report } = await this.supervise<{ report: string }>(
+        name,
+        { ...args, apart },
+        payload,
+        options,
+      );
+      return { output, exitCode, timedOut, cutBytes, ms, ...(apart && { stderr: report }) };
     } catch (error) {
       // Out of processes or memory: that is the command's result, as it would be in a shell.
       if (this.lost.aborted || options.signal?.aborted || !codeOf(error)) throw error;

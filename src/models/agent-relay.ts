@@ -4,13 +4,14 @@ import type { Emit } from "../core/events.js";
 import { redact } from "../core/secrets.js";
 import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
-import { Fault, ModelError } from "./faults.js";
+import { confined, Fault, ModelError } from "./faults.js";
 import { Meter } from "./meter.js";
 import { isEventStream, passedHeaders, passStream } from "./pass-answer.js";
 import { patientFetch } from "./patient-fetch.js";
 import { requirePrice, type TokenCounts, usageOf } from "./prices.js";
 import { type Exchange, openRelayServer, Refusal, type RelayServer, readJson } from "./relay-server.js";
 import { withRetries } from "./retry.js";
+import type { StepWatcher } from "./step-watcher.js";
 import { type Route, routeOf, type Upstream, upstreamOf } from "./upstream.js";
 import { warnOnce } from "./warn-once.js";
 
@@ -23,6 +24,7 @@ export interface AgentRelayContext {
   budget: Budget;
   /** The providers that have answered in this run. */
   proven: Set<string>;
+  watcher?: StepWatcher;
 }
 
 /** Passes a command-line agent's model calls to the provider, adding the real key and counting what they use. */
@@ -52,11 +54,13 @@ export class AgentRelay {
     try {
       if (++this.#calls > MOST_CALLS_AT_ONCE) throw new Refusal(429, `over ${MOST_CALLS_AT_ONCE} calls at once`);
       const route = routeOf(exchange.request);
-      const upstream = upstreamOf(exchange.request, route, await readJson(exchange), this.context.settings);
+      const sent = await readJson(exchange);
+      const upstream = upstreamOf(exchange.request, route, sent, this.context.settings);
+      if (!route.free) await this.context.watcher?.sawRequest(sent.value);
       this.#admit(route, upstream);
       await this.#pass(exchange, route, upstream);
     } catch (error) {
-      if (ProctorError.is(error)) this.#end(this.#confined(error));
+      if (ProctorError.is(error)) this.#end(this.context.proven.size > 0 ? confined(error) : error);
       else if (error instanceof Refusal && !this.signal.aborted) warnOnce(this.context.emit, `Relay: ${error.message}`);
       throw error;
     } finally {
@@ -71,7 +75,7 @@ export class AgentRelay {
     if (webTool && settings.network === "none") {
       warnOnce(emit, `The agent offers its model the provider's ${webTool} tool, which --network none does not cut.`);
     }
-    requirePrice({ name: endpoint.name, price }, budget.limits.cost);
+    requirePrice({ name: endpoint.name, price }, budget.limits.cost ?? settings.budget);
     const limit = budget.exhausted();
     if (limit) {
       this.limitReached = true;
@@ -80,13 +84,14 @@ export class AgentRelay {
     }
   }
 
-  async #pass(exchange: Exchange, { free }: Route, upstream: Upstream): Promise<void> {
+  async #pass(exchange: Exchange, route: Route, upstream: Upstream): Promise<void> {
+    const { free } = route;
     const { settings, emit, budget } = this.context;
     const { response, signal } = exchange;
     const plan = { endpoint: upstream.endpoint, retries: free ? 0 : settings.modelRetries, emit, signal, budget };
     if (!free) budget.steps++;
     try {
-      const broken = await withRetries(plan, () => this.#attempt(exchange, upstream, free));
+      const broken = await withRetries(plan, () => this.#attempt(exchange, upstream, route));
       if (broken) throw new ModelError(broken, upstream.endpoint);
     } catch (error) {
       if (!(error instanceof ModelError)) throw error;
@@ -99,7 +104,7 @@ export class AgentRelay {
   }
 
   /** Resolves with the fault of a stream that has begun: only the agent can try that one again. */
-  async #attempt(exchange: Exchange, upstream: Upstream, free = false): Promise<Fault | undefined> {
+  async #attempt(exchange: Exchange, upstream: Upstream, { free, wire }: Route): Promise<Fault | undefined> {
     const { response, signal } = exchange;
     const { url, headers, body } = upstream;
     const meter = new Meter();
@@ -112,9 +117,13 @@ export class AgentRelay {
       );
       if (!answer.ok) throw new Fault(await answer.text(), answer.status, Object.fromEntries(answer.headers));
       const text = isEventStream(answer) ? undefined : await answer.text();
-      if (text === undefined) await passStream(answer, exchange, meter, upstream.ownUsage);
+      const { watcher } = this.context;
+      const events: string[] = [];
+      if (text === undefined)
+        await passStream(answer, exchange, meter, upstream.ownUsage, watcher && ((event) => events.push(event)));
       else meter.seeWhole(text);
       if (!free) this.#count(upstream, meter, meter.counts(body.length, text?.length));
+      if (!free) watcher?.sawAnswer(wire, body, text ?? events);
       if (text !== undefined) response.writeHead(answer.status, passedHeaders(answer.headers));
       response.end(text);
       return undefined;
@@ -136,12 +145,6 @@ export class AgentRelay {
     proven.add(endpoint.provider);
   }
 
-  /** Once a model has answered, it may be the one that asks for the impossible. That must not stop the whole run. */
-  #confined(error: ProctorError): ProctorError {
-    if (this.context.proven.size === 0) return error;
-    return new ProctorError(error.message, { ...error.details, fatal: false, permanent: true });
-  }
-
   /**
    * An outage, a key that has died and a run that never worked end the agent. Any other refusal is its own to deal
    * with, as it may shorten its context or ask for another model.
@@ -149,7 +152,7 @@ export class AgentRelay {
   #judge(error: ModelError, begun: boolean): void {
     const { kind, status } = error.fault;
     const { proven } = this.context;
-    const keyDied = proven.has(error.endpoint.provider) && (status === 401 || kind === "credit");
+    const keyDied = proven.has(error.endpoint.provider) && ((kind === "key" && status === 401) || kind === "credit");
     const neverWorked = proven.size === 0 && error.details.fatal && kind !== "tools";
     if (keyDied || neverWorked || (kind === "passing" && !begun)) {
       this.#end(error);

@@ -1,8 +1,10 @@
 import type { Emit } from "../core/events.js";
 import type { Settings } from "../settings/table.js";
-import { Fault } from "./faults.js";
+import { demandOf, learnFrom, type Reasoning } from "./chat-reasoning.js";
+import { Fault, ModelError } from "./faults.js";
+import { patientFetch } from "./patient-fetch.js";
 import type { Price } from "./prices.js";
-import { estimateTokens, type TokenCounts, usageOf } from "./prices.js";
+import { estimateTokens, outputWithReasoning, type TokenCounts, usageOf } from "./prices.js";
 import type { Endpoint } from "./providers.js";
 import { readStream } from "./read-stream.js";
 import { withRetries } from "./retry.js";
@@ -27,12 +29,19 @@ export interface Target {
 export async function complete(target: Target, request: ModelRequest, call: ModelCall): Promise<ModelReply> {
   const { endpoint, price, settings } = target;
   const { role, emit, signal, budget } = call;
-  const model = await loadSdkModel(endpoint, settings.modelTimeout, () => budget?.heardProvider());
+  const model = await loadSdkModel(endpoint, (url, init) =>
+    patientFetch(url, init, settings.modelTimeout, () => budget?.heardProvider()),
+  );
   const options = { ...optionsOf(endpoint, request), abortSignal: signal };
-  const result = await withRetries({ endpoint, retries: settings.modelRetries, emit, signal, budget }, async () =>
-    checked(
-      call.live ? await readStream((await model.doStream(options)).stream, emit) : await model.doGenerate(options),
-    ),
+  const ask = (): Promise<SdkResult> =>
+    withRetries({ endpoint, retries: settings.modelRetries, emit, signal, budget }, async () =>
+      checked(
+        call.live ? await readStream((await model.doStream(options)).stream, emit) : await model.doGenerate(options),
+      ),
+    );
+  const known = demandOf(endpoint);
+  const result = await ask().catch((error) =>
+    error instanceof ModelError && learnFrom(error.fault, endpoint, known) ? ask() : Promise.reject(error),
   );
   for (const warning of result.warnings) {
     const text =
@@ -41,7 +50,14 @@ export async function complete(target: Target, request: ModelRequest, call: Mode
   }
   const usage = usageOf(countsOf(result) ?? estimated(endpoint, options, result, emit), price);
   const { content, finishReason: finish } = result;
-  const reply = { text: wordsOf(result, "text"), reasoning: wordsOf(result, "reasoning"), content, finish, usage };
+  const reply = {
+    text: wordsOf(result, "text"),
+    reasoning: wordsOf(result, "reasoning"),
+    content,
+    finish,
+    usage,
+    givenReasoning: result.providerMetadata?.reasoning as Reasoning | undefined,
+  };
   emit({ type: "model-call", role, model: endpoint.name, usage, ...call.record?.(reply) });
   return reply;
 }
@@ -65,19 +81,25 @@ function toSdkMessage(message: ModelMessage): SdkMessage {
 /** Gemini reports a call that it could not parse as an error, but that one is the model's own doing. */
 function checked(result: SdkResult): SdkResult {
   const { unified, raw = unified } = result.finishReason;
-  const failed = unified === "error" ? !/MALFORMED|TOOL_CALL/.test(raw) : raw === "error";
+  const failed =
+    unified === "error"
+      ? !/MALFORMED|TOOL_CALL/.test(raw)
+      : ["error", "insufficient_system_resource", "abort"].includes(raw);
   if (failed) throw new Fault(`the reply ended with "${raw}"`);
   return result;
 }
 
-function wordsOf({ content }: SdkResult, type: "text" | "reasoning"): string {
+export function wordsOf({ content }: SdkResult, type: "text" | "reasoning"): string {
   const texts = content.flatMap((part) => (part.type === type && part.text ? [part.text] : []));
   return texts.join(type === "text" ? "" : "\n\n");
 }
 
-function countsOf({ usage: { inputTokens, outputTokens } }: SdkResult): TokenCounts | undefined {
+function countsOf({ usage: { inputTokens, outputTokens, raw } }: SdkResult): TokenCounts | undefined {
   const { total: input, cacheRead = 0, cacheWrite = 0 } = inputTokens;
-  return input ? { input, cacheRead, cacheWrite, output: outputTokens.total ?? 0 } : undefined;
+  if (!input) return undefined;
+  const total = Number(raw?.total_tokens) || undefined;
+  const output = outputWithReasoning(input, outputTokens.total ?? 0, outputTokens.reasoning ?? 0, total);
+  return { input, cacheRead: cacheRead || Number(raw?.prompt_cache_hit_tokens ?? 0), cacheWrite, output };
 }
 
 function estimated({ name }: Endpoint, { prompt, tools }: SdkOptions, result: SdkResult, emit: Emit): TokenCounts {

@@ -1,12 +1,14 @@
 import { z } from "zod";
-import { Fault, parseJson } from "./faults.js";
-import { estimateTokens, type TokenCounts } from "./prices.js";
+import { parseJson } from "./complaint.js";
+import { Fault } from "./faults.js";
+import { estimateTokens, outputWithReasoning, type TokenCounts } from "./prices.js";
 
 const count = z.number().nonnegative().nullish();
 const CacheDetails = z.object({ cached_tokens: count, cache_write_tokens: count }).nullish();
 const Usage = z.object({
   prompt_tokens: count,
   completion_tokens: count,
+  total_tokens: count,
   prompt_tokens_details: CacheDetails,
   input_tokens: count,
   output_tokens: count,
@@ -16,13 +18,31 @@ const Usage = z.object({
 });
 const loosely = <T>(schema: z.ZodType<T>) => schema.nullish().catch(undefined);
 const Outcome = z.object({ usage: loosely(Usage), error: z.unknown().optional() });
-/** An event of a stream, or a whole answer, in any of the three formats. */
+/** An event of a stream, or a whole answer, in any of the formats. */
 const Piece = Outcome.extend({
   type: loosely(z.string()),
   message: loosely(Outcome),
   response: loosely(Outcome),
   choices: loosely(z.array(z.object({ finish_reason: z.string().nullish(), delta: z.unknown().optional() }))),
   delta: z.unknown().optional(),
+  candidates: loosely(z.array(z.object({ finishReason: z.string().nullish() }))),
+  usageMetadata: loosely(
+    z
+      .object({
+        promptTokenCount: count,
+        candidatesTokenCount: count,
+        totalTokenCount: count,
+        cachedContentTokenCount: count,
+      })
+      .transform(
+        (given): z.infer<typeof Usage> => ({
+          prompt_tokens: given.promptTokenCount,
+          completion_tokens: given.candidatesTokenCount,
+          total_tokens: given.totalTokenCount,
+          cache_read_input_tokens: given.cachedContentTokenCount,
+        }),
+      ),
+  ),
 });
 
 const LAST_EVENTS = ["message_stop", "response.completed", "response.incomplete"];
@@ -42,10 +62,11 @@ export class Meter {
     if (!piece) return false;
     const { type, choices, message, response } = piece;
     // Anthropic sends the input's count first and the output's last.
-    const usage = piece.usage ?? message?.usage ?? response?.usage;
+    const usage = piece.usage ?? piece.usageMetadata ?? message?.usage ?? response?.usage;
     Object.assign(this.#usage, Object.fromEntries(Object.entries(usage ?? {}).filter(([, value]) => value)));
     this.#outputLength += lengthOfStrings(piece.delta ?? choices?.map(({ delta }) => delta));
     if (LAST_EVENTS.includes(type ?? "") || choices?.some((choice) => choice.finish_reason)) this.finished = true;
+    if (piece.candidates?.some(({ finishReason }) => finishReason)) this.finished = true;
     const error = piece.error ?? response?.error;
     if (error || type === "error") this.fault = new Fault(error ? JSON.stringify({ error }) : data);
     return Boolean(usage) && choices?.length === 0;
@@ -70,11 +91,16 @@ export class Meter {
     if (!this.reported) return estimate;
     const usage = this.#usage;
     const details = usage.prompt_tokens_details ?? usage.input_tokens_details;
-    const output = usage.completion_tokens ?? usage.output_tokens ?? 0;
     const cacheRead = usage.cache_read_input_tokens ?? details?.cached_tokens ?? 0;
     const cacheWrite = usage.cache_creation_input_tokens ?? details?.cache_write_tokens ?? 0;
     // Only Anthropic leaves the cached part out of the input's count.
     const input = usage.prompt_tokens ?? (usage.input_tokens ?? 0) + (details ? 0 : cacheRead + cacheWrite);
+    const output = outputWithReasoning(
+      input,
+      usage.completion_tokens ?? usage.output_tokens ?? 0,
+      0,
+      usage.total_tokens ?? undefined,
+    );
     return { input, cacheRead, cacheWrite, output: this.finished ? output : Math.max(output, estimate.output) };
   }
 }

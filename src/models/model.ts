@@ -1,6 +1,6 @@
 import type { Settings } from "../settings/table.js";
-import { givenPrices, priceOf } from "./prices.js";
-import { type Endpoint, endpointOf, keepProviderKeys, liteLlmEndpoint } from "./providers.js";
+import { givenPrices, priceOf, requirePrice } from "./prices.js";
+import { agentEndpointOf, type Endpoint, endpointOf, keepProviderKeys, liteLlmEndpoint } from "./providers.js";
 import type { Model } from "./types.js";
 
 function modelAt(endpoint: Endpoint, settings: Settings): Model {
@@ -17,7 +17,7 @@ function modelAt(endpoint: Endpoint, settings: Settings): Model {
 
 /** Throws if the spec is wrong or its key is missing. It makes no request, and loads no SDK before the first call. */
 export function resolveModel(spec: string, settings: Settings): Model {
-  return modelAt(endpointOf(spec), settings);
+  return modelAt(agentEndpointOf(spec, settings), settings);
 }
 
 /** The model of the NPCs and the judge, if one is set. */
@@ -30,5 +30,6 @@ export function environmentModel(settings: Settings): Model | undefined {
 export function checkModelSettings(settings: Settings): void {
   keepProviderKeys();
   givenPrices(settings);
-  environmentModel(settings);
+  const model = environmentModel(settings);
+  if (model) requirePrice(model, settings.budget);
 }

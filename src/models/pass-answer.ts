@@ -20,8 +20,10 @@ export async function passStream(
   { response, signal }: Exchange,
   meter: Meter,
   ownUsage: boolean,
+  onEvent?: (event: string) => void,
 ): Promise<void> {
   for await (const event of eventsOf(answer)) {
+    onEvent?.(event);
     const lines = event.split(/\r?\n/).filter((line) => line.startsWith("data:"));
     const onlyUsage = meter.see(lines.map((line) => line.slice("data:".length).trim()).join("\n"));
     // Until something is sent, the call can still be tried again unseen.

@@ -1,4 +1,6 @@
-import type { IncomingMessage } from "node:http";
+import type { Agent, IncomingMessage } from "node:http";
+import { getProxyForUrl } from "proxy-from-env";
+import { keepSecret } from "../core/secrets.js";
 import { after, onAbort } from "../core/waiting.js";
 
 export class SilenceError extends Error {
@@ -20,9 +22,10 @@ export async function patientFetch(
   const { request } = await (/^https:/i.test(url) ? import("node:https") : import("node:http"));
   const { method = "GET", body, signal } = init;
   const headers = Object.fromEntries(new Headers(init.headers));
+  const agent = await proxyAgentFor(url);
   return new Promise((resolve, reject) => {
     let incoming: IncomingMessage | undefined;
-    const outgoing = request(url, { method, headers });
+    const outgoing = request(url, { method, headers, agent });
     // Given the signal itself, Node destroys even a socket that has gone back to the pool, where nothing hears its error.
     const stopListening = onAbort(signal ?? undefined, () => (incoming ?? outgoing).destroy(signal?.reason));
     const silence = after(seconds * 1000, () => (incoming ?? outgoing).destroy(new SilenceError(seconds)));
@@ -46,6 +49,22 @@ export async function patientFetch(
     });
     outgoing.end(body ?? undefined);
   });
+}
+
+const proxyAgents = new Map<string, Agent>();
+
+/** By HTTPS_PROXY, HTTP_PROXY and NO_PROXY. Plain HTTP to this machine is never sent to a proxy, which could not reach it. */
+async function proxyAgentFor(url: string): Promise<Agent | undefined> {
+  const proxy = /^http:\/\/([^/]*@)?(localhost|127\.[\d.]+|\[::1\])(:|\/|$)/i.test(url) ? "" : getProxyForUrl(url);
+  if (!proxy) return undefined;
+  keepSecret(new URL(proxy).password);
+  const isSecure = /^https:/i.test(url);
+  const Kind = isSecure
+    ? (await import("https-proxy-agent")).HttpsProxyAgent
+    : (await import("http-proxy-agent")).HttpProxyAgent;
+  const key = `${isSecure} ${proxy}`;
+  if (!proxyAgents.has(key)) proxyAgents.set(key, new Kind(proxy));
+  return proxyAgents.get(key);
 }
 
 function toResponse(incoming: IncomingMessage, onBytes: () => void): Response {

@@ -44,7 +44,7 @@ function parsePrice(text: string): [string, Price] {
 function listPrice({ name, modelId }: Pick<Endpoint, "name" | "modelId">): Price | undefined {
   const [providerId] = name.split("/");
   // Such a server may be anyone's, whatever its model is called.
-  if (providerId === "openai-compatible") return undefined;
+  if (providerId === "openai-compatible" || providerId === "ollama") return undefined;
   // Loaded here, since it takes longer than most commands that need no price.
   const { calcPrice }: typeof import("@pydantic/genai-prices") = createRequire(import.meta.url)(
     "@pydantic/genai-prices",
@@ -73,6 +73,16 @@ export function priceOf({ name, modelId }: Pick<Endpoint, "name" | "modelId">, s
 export function usageOf(counts: TokenCounts, price: Price | undefined): Usage {
   const { input, cacheRead, output } = counts;
   return { inputTokens: input, cachedTokens: cacheRead, outputTokens: output, cost: price ? price(counts) : null };
+}
+
+/** Most servers count reasoning as part of the completion. Some count it apart, which their total gives away. */
+export function outputWithReasoning(
+  input: number,
+  completion: number,
+  reasoning: number,
+  total: number | undefined,
+): number {
+  return total ? Math.max(completion, total - input) : completion + (reasoning > completion ? reasoning : 0);
 }
 
 /** For a call whose usage never came. Counting nothing would switch the limits off. */

@@ -9,6 +9,8 @@ interface ProviderSpec {
   defaultUrl?: string;
   /** The provider's own clients add this to the base URL. Others expect it there already, so both spellings work. */
   version?: string;
+  /** It answers without a key. */
+  isOpen?: boolean;
 }
 
 const PROVIDERS = {
@@ -26,6 +28,23 @@ const PROVIDERS = {
     version: "v1beta",
   },
   "openai-compatible": { keyVariables: ["OPENAI_API_KEY"], urlVariable: "OPENAI_BASE_URL" },
+  azure: {
+    keyVariables: ["AZURE_OPENAI_API_KEY", "AZURE_API_KEY"],
+    urlVariable: "AZURE_OPENAI_ENDPOINT",
+    version: "openai/v1",
+  },
+  openrouter: {
+    keyVariables: ["OPENROUTER_API_KEY"],
+    urlVariable: "OPENROUTER_BASE_URL",
+    defaultUrl: "https://openrouter.ai/api/v1",
+  },
+  ollama: {
+    keyVariables: ["OLLAMA_API_KEY"],
+    urlVariable: "OLLAMA_HOST",
+    defaultUrl: "http://localhost:11434",
+    version: "v1",
+    isOpen: true,
+  },
 } satisfies Record<string, ProviderSpec>;
 
 export type Provider = keyof typeof PROVIDERS;
@@ -41,6 +60,8 @@ export interface Endpoint {
   urlVariable: string;
   key: string | undefined;
   keyVariable: string;
+  /** Sent with every request. */
+  headers?: Record<string, string>;
 }
 
 const LITELLM_PREFIXES: Record<string, Provider> = {
@@ -82,6 +103,23 @@ export function endpointOf(spec: string): Endpoint {
   return locate(provider as Provider, modelId, PROVIDERS[provider as Provider]);
 }
 
+/** The endpoint of the agent's model, with the headers of --model-header. `$NAME` in a value is read here and masked. */
+export function agentEndpointOf(spec: string, { modelHeader = [] }: { modelHeader?: string[] }): Endpoint {
+  const refuse = (cause: string): never => {
+    const fix = "Write 'Name: value', or 'Name: $VARIABLE' for a secret, since the run's folder keeps the flag.";
+    throw new ProctorError(`--model-header ${cause}`, { fix, fatal: true });
+  };
+  const filled = (_: string, name: string): string => {
+    keepSecret(variable(name));
+    return variable(name) ?? refuse(`names ${name}, which is not set`);
+  };
+  const headers = modelHeader.map((given) => {
+    const [, name, value = ""] = /^([\w-]+)\s*[:=]\s*([\x20-\x7e]+)$/.exec(given) ?? refuse("is not a header");
+    return [name?.toLowerCase(), value.replace(/\$\{?([A-Za-z_]\w*)\}?/g, filled)];
+  });
+  return { ...endpointOf(spec), headers: Object.fromEntries(headers) };
+}
+
 /** The endpoint that the LITELLM_* variables describe, read as LiteLLM reads them. */
 export function liteLlmEndpoint(): Endpoint | undefined {
   const spec = variable("LITELLM_MODEL");
@@ -105,7 +143,7 @@ function locate(provider: Provider, modelId: string, spec: ProviderSpec): Endpoi
   const name = `${provider}/${modelId}`;
   const keyVariable = spec.keyVariables.find(variable) ?? spec.keyVariables[0];
   const key = variable(keyVariable);
-  if (!key && spec.defaultUrl) {
+  if (!key && !spec.isOpen && (spec.defaultUrl || provider === "azure")) {
     const local = provider === "openai" ? ` For a server that needs no key, use openai-compatible/${modelId}.` : "";
     throw new ProctorError(`${name} needs a key, and ${keyVariable} is not set`, {
       fix: `Set it: export ${keyVariable}=...${local}`,
@@ -122,7 +160,10 @@ function locate(provider: Provider, modelId: string, spec: ProviderSpec): Endpoi
 }
 
 function baseUrlOf(name: string, { urlVariable, defaultUrl, version }: ProviderSpec): string {
-  const given = variable(urlVariable) ?? defaultUrl;
+  const set = variable(urlVariable);
+  // Ollama's own variable may be a bare HOST or HOST:PORT.
+  const isBare = set && urlVariable === "OLLAMA_HOST" && !set.includes("://");
+  const given = isBare ? `http://${set}${/:\d+$/.test(set) ? "" : ":11434"}` : (set ?? defaultUrl);
   if (!given || !/^https?:\/\//i.test(given) || !URL.canParse(given)) {
     const cause = given ? "is not an http:// or https:// URL" : "is not set";
     throw new ProctorError(`${name} needs an address, and ${urlVariable} ${cause}`, {

@@ -82,7 +82,13 @@ async function gather(stream: SdkStream, live: LiveWords): Promise<SdkResult> {
       case "finish":
         // The SDK makes this part up when a stream merely ends.
         if (part.finishReason.unified === "other" && part.finishReason.raw === undefined) break;
-        result = { content, warnings, finishReason: part.finishReason, usage: part.usage };
+        result = {
+          content,
+          warnings,
+          finishReason: part.finishReason,
+          usage: part.usage,
+          providerMetadata: part.providerMetadata,
+        };
     }
   }
   if (!result) throw new Fault("the stream ended before the reply did");

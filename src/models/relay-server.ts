@@ -79,7 +79,7 @@ export async function openRelayServer(
 }
 
 function bears({ headers }: IncomingMessage, tokens: string[]): boolean {
-  const shown = [headers.authorization?.replace(/^Bearer /i, ""), headers["x-api-key"]];
+  const shown = [headers.authorization?.replace(/^Bearer /i, ""), headers["x-api-key"], headers["x-goog-api-key"]];
   const same = (one: Buffer, other: Buffer): boolean => one.length === other.length && timingSafeEqual(one, other);
   return shown.some((key) => key && tokens.some((token) => same(Buffer.from(String(key)), Buffer.from(token))));
 }

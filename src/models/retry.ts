@@ -18,10 +18,20 @@ export interface RetryPlan {
   budget?: Budget;
 }
 
+/** By model: until when all of its calls hold back, since one of them has met a rate limit. */
+const pausedUntil = new Map<string, number>();
+
 /** Tries again after each passing fault. It rejects with a ModelError, or with the signal's reason. */
 export async function withRetries<T>(plan: RetryPlan, attempt: () => Promise<T>): Promise<T> {
   const { endpoint, retries, emit, signal, budget } = plan;
+  const key = `${endpoint.baseUrl} ${endpoint.name}`;
+  const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
   for (let attempts = 1; ; attempts++) {
+    while ((pausedUntil.get(key) ?? 0) > Date.now() + 1) {
+      const spread = (pausedUntil.get(key) ?? 0) - Date.now() + Math.random() * FIRST_WAIT_MS;
+      budget?.extendClock(spread);
+      await pause(spread);
+    }
     const startedAt = Date.now();
     const stopWaiting = budget?.awaitProvider();
     let ms: number;
@@ -35,13 +45,14 @@ export async function withRetries<T>(plan: RetryPlan, attempt: () => Promise<T>)
       if (fault.kind !== "passing" || attempts > retries || ms > LONGEST_RETRY_AFTER_MS) {
         throw new ModelError(fault, endpoint, attempts);
       }
+      if (fault.status === 429) pausedUntil.set(key, Math.max(pausedUntil.get(key) ?? 0, Date.now() + ms));
       const next = `Trying again in ${(ms / 1000).toFixed(1)} s (${attempts} of ${retries}).`;
       emit({ type: "notice", level: "warning", text: `${endpoint.name} failed (${fault.message}). ${next}` });
       budget?.extendClock(Date.now() - startedAt + ms);
     } finally {
       stopWaiting?.();
     }
-    await sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
+    await pause(ms);
   }
 }
 

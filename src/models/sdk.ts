@@ -1,6 +1,6 @@
 import type { LanguageModel } from "ai";
 import type { Settings } from "../settings/table.js";
-import { patientFetch } from "./patient-fetch.js";
+import { asDemanded, reasoningExtractor } from "./chat-reasoning.js";
 import type { Endpoint } from "./providers.js";
 
 // The providers are called through the SDK's own interface for them. Its `streamText` would add retries and tool
@@ -19,11 +19,11 @@ const CLAUDE_WITH_BUDGET = /claude-(3|(sonnet|opus|haiku)-4(-[015])?(-\d{8})?$)/
 
 export async function loadSdkModel(
   endpoint: Endpoint,
-  silenceSeconds: number,
-  onAnswer?: () => void,
+  send: (url: string, init: RequestInit) => Promise<Response>,
 ): Promise<SdkModel> {
-  const { provider, modelId, baseUrl: baseURL, key: apiKey } = endpoint;
-  const fetch: typeof globalThis.fetch = (url, init = {}) => patientFetch(String(url), init, silenceSeconds, onAnswer);
+  const { provider, modelId, baseUrl: baseURL, key: apiKey, headers: extra } = endpoint;
+  const fetch: typeof globalThis.fetch = (url, init = {}) =>
+    send(String(url), { ...init, headers: { ...Object.fromEntries(new Headers(init.headers)), ...extra } });
   switch (provider) {
     case "openai":
       return (await import("@ai-sdk/openai")).createOpenAI({ baseURL, apiKey, fetch }).responses(modelId);
@@ -33,12 +33,23 @@ export async function loadSdkModel(
     }
     case "google":
       return (await import("@ai-sdk/google")).createGoogleGenerativeAI({ baseURL, apiKey, fetch })(modelId);
-    case "openai-compatible": {
+    default: {
       const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
       // The SDK files a tool call's thought signature under this name, and sends back only what is under "google".
       const name = "google";
       const abilities = { includeUsage: true, supportsStructuredOutputs: true };
-      return createOpenAICompatible({ name, baseURL, apiKey, fetch, ...abilities })(modelId);
+      const login = provider === "azure" ? { headers: { "api-key": apiKey ?? "" } } : { apiKey };
+      const transformRequestBody = ({
+        max_tokens,
+        messages,
+        ...rest
+      }: Record<string, unknown>): Record<string, unknown> => ({
+        ...rest,
+        [provider === "azure" ? "max_completion_tokens" : "max_tokens"]: max_tokens,
+        messages: asDemanded(messages as Record<string, unknown>[], endpoint),
+      });
+      const shaping = { transformRequestBody, metadataExtractor: reasoningExtractor };
+      return createOpenAICompatible({ name, baseURL, fetch, ...login, ...abilities, ...shaping })(modelId);
     }
   }
 }
@@ -58,7 +69,7 @@ export function providerOptionsOf({ provider, modelId }: Endpoint, effort: Effor
       const depth = modelId.includes("gemini-2") ? { thinkingBudget: tokens } : { thinkingLevel: effort };
       return { google: { thinkingConfig: { ...depth, includeThoughts: true } } };
     }
-    case "openai-compatible":
+    default:
       return { openaiCompatible: { reasoningEffort: effort } };
   }
 }

@@ -34,6 +34,8 @@ export interface ModelReply {
   reasoning: string;
   /** Every part in order, tool calls and the provider's signatures included. */
   content: SdkResult["content"];
+  /** From a server of chat completions: the fields in which it gave the reasoning. */
+  givenReasoning?: Record<string, Json>;
   finish: SdkResult["finishReason"];
   usage: Usage;
 }

@@ -4,16 +4,18 @@ import { ProctorError } from "../core/errors.js";
 import type { Settings } from "../settings/table.js";
 import type { Price } from "./prices.js";
 import { priceOf } from "./prices.js";
-import { type Endpoint, endpointOf, isConfigured, type Provider } from "./providers.js";
+import { agentEndpointOf, type Endpoint, isConfigured, type Provider } from "./providers.js";
 import { Refusal } from "./relay-server.js";
 
-type Wire = "chat" | "responses" | "messages";
+export type Wire = "chat" | "responses" | "messages" | "gemini";
 
 export interface Route {
   path: string;
   wire: Wire;
   /** It runs no model, so it is no step. */
   free?: boolean;
+  /** Gemini has it in the path. */
+  model?: string;
 }
 
 /** All that a command-line agent may reach with the user's key: no files, batches, fine-tuning or account. */
@@ -29,15 +31,21 @@ const WIRE_NAMES = {
   chat: "chat completions",
   responses: "OpenAI's Responses API",
   messages: "Anthropic's Messages API",
+  gemini: "the Gemini API",
 };
 
 /** The formats that each provider serves, and under which path. A server of the user's own may serve any. */
 const SERVED: Record<Provider, Partial<Record<Wire, string>>> = {
   openai: { chat: "", responses: "" },
   anthropic: { messages: "", chat: "" },
-  google: { chat: "/openai" },
+  google: { chat: "/openai", gemini: "" },
   "openai-compatible": { chat: "", responses: "", messages: "" },
+  azure: { chat: "", responses: "" },
+  openrouter: { chat: "", responses: "", messages: "" },
+  ollama: { chat: "", responses: "", messages: "" },
 };
+
+const GEMINI_PATH = /^\/v1beta\/models\/([\w.-]+):(generateContent|streamGenerateContent|countTokens)$/;
 
 /** The others are about the connection, or choose whose account pays. */
 const PASSED_HEADERS =
@@ -68,6 +76,8 @@ export function routeOf({ method, url = "" }: IncomingMessage): Route {
   const [path = ""] = url.split("?");
   const route = ROUTES.find((one) => one.path === path.replace(/^(\/v1)*/, ""));
   if (route && method === "POST") return route;
+  const [, model, action] = GEMINI_PATH.exec(path) ?? [];
+  if (action && method === "POST") return { path: `:${action}`, wire: "gemini", model, free: action === "countTokens" };
   const served = ROUTES.map((one) => `/v1${one.path}`).join(", ");
   throw new Refusal(
     404,
@@ -83,8 +93,9 @@ export function upstreamOf(
 ): Upstream {
   const { data: body, error } = Body.safeParse(sent.value);
   if (!body) throw new Refusal(400, `the request cannot be relayed: ${z.prettifyError(error)}`);
-  if (!body.model && !settings.agentModel) throw new Refusal(400, "the request names no model");
-  const endpoint = endpointOf(settings.agentModel ?? `${providerFor(route.wire)}/${body.model}`);
+  const model = route.model ?? body.model;
+  if (!model && !settings.agentModel) throw new Refusal(400, "the request names no model");
+  const endpoint = agentEndpointOf(settings.agentModel ?? `${providerFor(route.wire)}/${model}`, settings);
   const prefix = SERVED[endpoint.provider][route.wire];
   if (prefix === undefined) {
     throw new ProctorError(`the agent speaks ${WIRE_NAMES[route.wire]}, which ${endpoint.name} does not serve`, {
@@ -94,7 +105,7 @@ export function upstreamOf(
   }
   const ownUsage = route.wire === "chat" && body.stream === true && !body.stream_options?.include_usage;
   const changes = {
-    ...(endpoint.modelId === body.model ? {} : { model: endpoint.modelId }),
+    ...(route.model || endpoint.modelId === body.model ? {} : { model: endpoint.modelId }),
     ...(ownUsage ? { stream_options: { ...body.stream_options, include_usage: true } } : {}),
   };
   // Either name may stand for a server at OPENAI_BASE_URL.
@@ -102,7 +113,12 @@ export function upstreamOf(
   return {
     endpoint,
     price: priceOf(endpoint, settings) ?? priceOf(alias, settings),
-    url: endpoint.baseUrl + prefix + route.path + new URL(request.url ?? "", "http://relay").search,
+    url:
+      endpoint.baseUrl +
+      prefix +
+      (route.model ? `/models/${endpoint.modelId}` : "") +
+      route.path +
+      new URL(request.url ?? "", "http://relay").search,
     headers: headersFor(request, route, endpoint),
     body: Object.keys(changes).length ? JSON.stringify({ ...(sent.value as object), ...changes }) : sent.text,
     ownUsage,
@@ -112,19 +128,22 @@ export function upstreamOf(
 
 function providerFor(wire: Wire): Provider {
   if (wire === "messages") return "anthropic";
+  if (wire === "gemini") return "google";
   return !isConfigured("openai") && isConfigured("openai-compatible") ? "openai-compatible" : "openai";
 }
 
 function headersFor(
   { headers }: IncomingMessage,
   { wire }: Route,
-  { key, keyVariable, provider }: Endpoint,
+  { key, keyVariable, provider, headers: extra }: Endpoint,
 ): Record<string, string> {
   const passed = Object.entries(headers).filter(([name]) => PASSED_HEADERS.test(name));
   const byHeader = wire === "messages" && provider === "anthropic" && keyVariable !== "ANTHROPIC_AUTH_TOKEN";
+  const keyHeader = byHeader ? "x-api-key" : wire === "gemini" ? "x-goog-api-key" : provider === "azure" && "api-key";
   return {
     ...Object.fromEntries(passed.map(([name, value]) => [name, String(value)])),
     "content-type": "application/json",
-    ...(key && (byHeader ? { "x-api-key": key } : { authorization: `Bearer ${key}` })),
+    ...(key && (keyHeader ? { [keyHeader]: key } : { authorization: `Bearer ${key}` })),
+    ...extra,
   };
 }

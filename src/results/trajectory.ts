@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { type CommandResult, type SampleEvent, type SampleRecord, sampleKey } from "../core/events.js";
-import type { HistoryItem, ToolCall } from "../core/messages.js";
+import type { HistoryItem, Tool, ToolCall } from "../core/messages.js";
 import { scoreOf } from "../core/score.js";
 import { addUsage, type Usage } from "../core/usage.js";
 import type { Json } from "../core/values.js";
@@ -14,6 +14,7 @@ interface Call extends ToolCall {
   ran?: { output: string; extra: Json };
   /** What the agent was told of it. */
   answer?: string;
+  isTold?: boolean;
 }
 
 interface Step {
@@ -25,6 +26,7 @@ interface Step {
   modelCalls?: ModelCalls;
   /** Made for a command that no reply announced. */
   silent?: boolean;
+  extra?: Record<string, Json>;
 }
 
 const FUNCTION_NAMES = { shell: "bash", script: "script", program: "exec", tool: "tool" } as const;
@@ -36,8 +38,16 @@ export class Trajectory {
   /** Calls whose reply has not come yet. */
   #unclaimed: ModelCalls | undefined;
 
+  #tools: Tool[] = [];
+  /** That of a command-line agent, which is not Proctor's. */
+  #version = VERSION;
+
   add(event: SampleEvent): void {
-    if (event.type === "message") this.#addMessage(event.item, event.time, event.reasoning);
+    if (event.type === "model-setup") this.#noteSetup(event);
+    else if (event.type === "aside") this.#addAside(event);
+    else if (event.type === "message" && event.isExample)
+      this.#addStep("system", event.item.content, event.time).extra = { example_reply: true };
+    else if (event.type === "message") this.#addMessage(event.item, event.time, event.reasoning);
     else if (event.type === "command-started") this.#startCommand(event);
     else if (event.type === "command-finished") this.#finishCommand(event);
     else if (event.type === "model-call" && event.role === "agent") {
@@ -63,24 +73,49 @@ export class Trajectory {
     if (this.#steps.length === 0) this.#addStep("system", "The sample ended before any message.", finishedAt);
     const id = `${runId}-${createHash("sha256").update(sampleKey(sample)).digest("hex").slice(0, 16)}`;
     const model = this.#steps.find(({ modelCalls }) => modelCalls)?.modelCalls?.model;
+    const tools = this.#tools.map((tool) => ({ type: "function", function: tool }));
     const totals = Object.entries(metricsOf(usage.agent) ?? {}).map(([name, value]) => [`total_${name}`, value]);
     return {
       schema_version: "ATIF-v1.8",
       session_id: id,
       trajectory_id: id,
-      agent: { name: sample.agent, version: VERSION, model_name: model },
+      agent: {
+        name: sample.agent,
+        version: this.#version,
+        model_name: model,
+        tool_definitions: tools.length > 0 ? tools : undefined,
+      },
       steps: this.#steps.map(toAtifStep),
       final_metrics: { ...Object.fromEntries(totals), total_steps: this.#steps.length },
       extra: { run: runId, ...sample, status, error, score: scoreOf(record) },
     };
   }
 
+  #noteSetup({ system, tools, version, time }: SampleEvent & { type: "model-setup" }): void {
+    this.#tools = [...new Map([...this.#tools, ...tools].map((tool) => [tool.name, tool])).values()];
+    this.#version = version ?? this.#version;
+    if (!system || this.#steps.some(({ source, message }) => source === "system" && message === system)) return;
+    this.#steps.unshift({ time: this.#steps[0]?.time ?? time, source: "system", message: system, calls: [] });
+  }
+
+  #addAside({ kind, text, explanation, time }: SampleEvent & { type: "aside" }): void {
+    this.#addStep("agent", text, time).extra = { [kind]: true };
+    const replaces = { context_management: { type: "compaction", boundary: "replace" } };
+    this.#addStep("system", explanation, time).extra = kind === "compaction" ? replaces : undefined;
+  }
+
   #addMessage({ role, content, toolCalls = [], toolCallId }: HistoryItem, time: number, reasoning?: string): void {
     const asked = this.#steps.findLast(({ source }) => source === "agent")?.calls ?? [];
     const answered = asked.find(({ id, answer }) => id === toolCallId && answer === undefined);
+    // Under the text protocol the next message only repeats what the reply's commands printed.
+    const last = this.#steps.at(-1);
+    const unannounced =
+      last && !last.silent && !last.calls[0]?.isTold ? last.calls.filter(({ id, ran }) => !id && ran) : [];
     if (role === "agent") {
       Object.assign(this.#addStep(role, content, time), { reasoning, calls: toolCalls.map((call) => ({ ...call })) });
     } else if (answered && toolCallId !== undefined) answered.answer = content;
+    else if (unannounced.length > 0)
+      Object.assign(unannounced[0] as Call, unannounced.length === 1 && { answer: content }, { isTold: true });
     else this.#addStep(role, content, time);
   }
 
@@ -110,7 +145,7 @@ export class Trajectory {
   }
 }
 
-function toAtifStep({ time, source, message, reasoning, calls, modelCalls }: Step, at: number): Json {
+function toAtifStep({ time, source, message, reasoning, calls, modelCalls, silent, extra }: Step, at: number): Json {
   // Agents omit and repeat ids, which the format forbids.
   const isUsable = (id: string): boolean => Boolean(id) && calls.filter((call) => call.id === id).length === 1;
   const named = calls.map((call, place) => ({
@@ -135,7 +170,8 @@ function toAtifStep({ time, source, message, reasoning, calls, modelCalls }: Ste
     tool_calls: toolCalls.length > 0 ? toolCalls : undefined,
     observation: results.length > 0 ? { results } : undefined,
     metrics: metricsOf(modelCalls?.usage),
-    llm_call_count: modelCalls?.count,
+    llm_call_count: modelCalls?.count ?? (silent ? 0 : undefined),
+    extra,
   };
 }
 

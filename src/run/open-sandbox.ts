@@ -1,10 +1,9 @@
-import type { Engine, Sandbox, SandboxOptions } from "../sandbox/types.js";
+import type { Engine, Sandbox } from "../sandbox/types.js";
+import { checkedSandboxOptions, type OpenSandboxOptions } from "./sandbox-options.js";
 
 /** A container of your own, by default on `proctor-base`. Close it; if your program dies first, it is removed anyway. */
-export async function openSandbox({
-  image = "proctor-base",
-  ...options
-}: Partial<SandboxOptions> = {}): Promise<Sandbox> {
+export async function openSandbox(given: OpenSandboxOptions = {}): Promise<Sandbox> {
+  const { image, ...options } = checkedSandboxOptions(given);
   const engine = await borrowEngine();
   let sandbox: Sandbox;
   try {

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { readDeclaration } from "../agents/cli/declaration.js";
 import { parseAgentSpec } from "../agents/load-agent.js";
 import { MODULE_FILE } from "../suite/user-module.js";
 import type { Request } from "./stored-options.js";
@@ -13,6 +14,10 @@ const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", "/index.ts", "/index.js"];
 export function sourceDigests({ options, flags, agentDir = "." }: Request, targets: Target[]): Record<string, string> {
   const agents = (options.agents ?? []).flatMap((spec) => {
     const parsed = typeof spec === "string" ? parseAgentSpec(spec) : undefined;
+    if (parsed?.name === "cli") {
+      const declaration = readDeclaration(parsed.argument, agentDir);
+      return [[`the agent ${spec}`, `${declaration.version} ${digest(JSON.stringify(declaration))}`]];
+    }
     return parsed?.kind.argument === "FILE"
       ? [[`the agent ${spec}`, ofFiles(withImports(resolve(agentDir, parsed.argument)))]]
       : [];

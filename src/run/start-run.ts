@@ -68,10 +68,20 @@ export async function startRun(given: RunOptions, { dropHistories = true } = {})
     else if (options.out !== false) folder = createRunFolder(options.out, manifest);
 
     const { tasks, concurrency } = executor;
-    const { trials, retries } = settings;
+    const { trials, retries, budget } = settings;
     const listeners = [folder?.listener, options.onEvent].filter((listener) => listener !== undefined);
     const resumed = reopened?.finished;
-    const plan = { tasks, agents, trials, retries, concurrency, limits: limitsOf(settings), resumed, listeners };
+    const plan = {
+      tasks,
+      agents,
+      trials,
+      retries,
+      budget,
+      concurrency,
+      limits: limitsOf(settings),
+      resumed,
+      listeners,
+    };
     const usedBefore = reopened && ((sample: SampleId) => readUsageOfAttempts(reopened, sample));
     return launch(
       new Runner({ ...plan, usedBefore, dropHistories, signal: options.signal }),

@@ -38,7 +38,8 @@ export async function loadTargets(
     if (typeof given !== "string") targets.push(targetOf("module", given));
     else if (/^https?:\/\//i.test(given)) {
       const { connectWorker } = await import("../agentbench/worker-task.js");
-      targets.push(targetOf("worker", await connectWorker(given, choice.signal, resolveSettings(flags).workerTimeout)));
+      const settings = resolveSettings(flags);
+      targets.push(targetOf("worker", await connectWorker(given, choice.signal, settings.workerTimeout, settings)));
     } else {
       const path = dir ? resolve(dir, given) : given;
       if (MODULE_FILE.test(path) && existsSync(path) && statSync(path).isFile())

@@ -1,4 +1,5 @@
 import type { CommandResult, CommandStart } from "../core/events.js";
+import type { HistoryItem } from "../core/messages.js";
 import { StreamRedactor } from "../core/secrets.js";
 import type { Session } from "../core/task.js";
 import { unlessAborted, withAnySignal } from "../core/waiting.js";
@@ -124,7 +125,7 @@ export class CommandRecorder implements AgentWorkspace {
 
   async runProgram(
     command: string,
-    { env, stdin, signal }: Parameters<AgentWorkspace["runProgram"]>[1],
+    { env, stdin, signal, reportsSteps }: Parameters<AgentWorkspace["runProgram"]>[1],
   ): Promise<CommandResult> {
     const { user, variables } = this.parts.shell;
     const unlimited = {
@@ -138,13 +139,31 @@ export class CommandRecorder implements AgentWorkspace {
       this.sandbox.exec(["bash", "-c", command], { ...options, ...unlimited, spareBackground: true });
     const keep = ({ output }: CommandResult): unknown => this.session.history.push({ role: "agent", content: output });
     return withAnySignal([this.signal, signal], (either) =>
-      this.#recorded({ command, kind: "program" }, start, either, keep),
+      reportsSteps ? this.#logged(start, either) : this.#recorded({ command, kind: "program" }, start, either, keep),
     );
   }
 
   say(text: string): void {
     this.session.inject({ role: "agent", content: text });
     this.transcript.addWords(text);
+  }
+
+  report(item: HistoryItem): void {
+    this.session.inject(item);
+    const calls = (item.toolCalls ?? []).flatMap((call) => Object.values(call.arguments));
+    for (const text of [item.content, ...calls])
+      this.transcript.addWords(typeof text === "string" ? text : JSON.stringify(text));
+  }
+
+  async #logged(
+    start: (options: RunCommandOptions) => Promise<CommandResult>,
+    stop: AbortSignal,
+  ): Promise<CommandResult> {
+    stop.throwIfAborted();
+    const result = await start({ stop });
+    this.session.emit({ type: "log", phase: "agent", text: result.output });
+    stop.throwIfAborted();
+    return result;
   }
 
   #runInShell(command: string, callId?: string, limit?: CommandLimit): Promise<CommandResult> {

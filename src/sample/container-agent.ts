@@ -1,9 +1,10 @@
 import type { Agent } from "../core/agent.js";
 import type { CommandResult } from "../core/events.js";
+import type { HistoryItem } from "../core/messages.js";
 import type { Session } from "../core/task.js";
 import type { SampleStatus } from "../core/values.js";
 import type { TaskDefinition } from "../formats/format.js";
-import type { Sandbox } from "../sandbox/types.js";
+import type { Sandbox, SharedFiles } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
 import type { ToolResult } from "../tools/tool.js";
 import type { CheckedCall } from "../tools/toolset.js";
@@ -31,10 +32,18 @@ export interface AgentWorkspace {
   /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */
   runProgram(
     command: string,
-    options: { env: Record<string, string>; stdin?: string; signal?: AbortSignal },
+    options: {
+      env: Record<string, string>;
+      stdin?: string;
+      signal?: AbortSignal;
+      /** Its steps are reported with `report`, so what it prints is only a log. */
+      reportsSteps?: boolean;
+    },
   ): Promise<CommandResult>;
   /** Adds the agent's own words to the history and the trajectory. */
   say(text: string): void;
+  /** Adds a reply or a tool's result that was seen on its way to or from the agent's model. */
+  report(item: HistoryItem): void;
 }
 
 /** An agent that works in the container itself, rather than turn by turn. It can sit task folders only. */
@@ -45,6 +54,8 @@ export interface ContainerAgent extends Agent {
   check?(task: TaskDefinition): void;
   /** A shell script to run in a cached layer on top of the task's image. */
   setup?: string;
+  /** Its own files, for the task's container. */
+  files?: SharedFiles;
 }
 
 export function worksInContainer(agent: Agent): agent is ContainerAgent {

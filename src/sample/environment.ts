@@ -88,7 +88,7 @@ export class SampleEnvironment implements HeldSample {
     const { session, pool, spare, onImage } = this.parts;
     const { emit, agent } = session;
     const { signal } = this;
-    const setup = worksInContainer(agent) ? agent.setup : undefined;
+    const { setup, files } = worksInContainer(agent) ? agent : {};
 
     await inPhase(emit, "validate", async () => {
       this.#plan = admit(this.task, this.parts.settings, agent);
@@ -100,7 +100,7 @@ export class SampleEnvironment implements HeldSample {
     onImage?.(image);
     const workplace = new Workplace({ task, settings, pool, emit, signal });
     this.#workplace = workplace;
-    const sandbox = await inPhase(emit, "start", () => workplace.start(image, spare));
+    const sandbox = await inPhase(emit, "start", () => workplace.start(image, spare, files));
     onAbort(sandbox.lost, () => this.#control.abort(sandbox.lost.reason));
     const context = { task, sandbox, settings, emit, signal };
     await workplace.setUp(async () => {

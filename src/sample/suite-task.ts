@@ -114,7 +114,7 @@ export class SuiteTask implements Task {
   }
 
   anticipate(sample: SampleId, agent: Agent): void {
-    if (!this.#admitted(sample.index, agent)) return;
+    if (!this.#admitted(sample.index, agent) || (worksInContainer(agent) && agent.files)) return;
     this.#pool.prepareSpare(
       sampleKey(sample),
       configured(this.#taskAt(sample.index), this.settings),

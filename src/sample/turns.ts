@@ -9,6 +9,7 @@ import type { CommandRecorder } from "./command-recorder.js";
 import { callsIn, textProtocol } from "./text-protocol.js";
 
 const MOST_MISTAKES_IN_A_ROW = 3;
+const GO_ON = "Nobody will answer. Go on with the task as you think best, and call finish when it is done.";
 
 /** Such an agent has no MCP client and no folder of skills, but it can use both from its shell. */
 function offersInWords({ offers }: TaskDefinition): string {
@@ -35,7 +36,7 @@ export class Turns {
     session.tools = usesTools ? offered : [];
     session.inject({
       role: "user",
-      content: usesTools ? instruction : `${instruction.trimEnd()}\n\n${textProtocol(offered)}`,
+      content: usesTools ? instruction : `${instruction.trimEnd()}\n\n${textProtocol(offered, settings.goOn)}`,
     });
   }
 
@@ -67,7 +68,7 @@ export class Turns {
 
   async #follow({ toolCalls = [], content }: AgentOutput): Promise<"completed" | undefined> {
     if (toolCalls.length === 0)
-      return this.recorder.session.agent.usesTools ? "completed" : this.#followText(content ?? "");
+      return this.recorder.session.agent.usesTools ? this.#withoutAction() : this.#followText(content ?? "");
     for (const call of toolCalls) {
       const result = await this.#perform(call, call.id);
       if (result.finished) return "completed";
@@ -77,12 +78,19 @@ export class Turns {
   }
 
   async #followText(reply: string): Promise<"completed" | undefined> {
-    const calls = callsIn(reply, this.#tools.definitions());
+    const calls = callsIn(reply, this.#tools.definitions(), this.recorder.settings.goOn);
     if (typeof calls === "string") return void this.#tell([this.#mistake(calls)]);
-    if (calls.length === 0) return "completed";
+    if (calls.length === 0) return this.#withoutAction();
     const results: ToolResult[] = [];
-    for (const call of calls) results.push(await this.#perform(call));
+    for (const call of calls) {
+      results.push(await this.#perform(call));
+      if (results.at(-1)?.finished) return "completed";
+    }
     return void this.#tell(results);
+  }
+
+  #withoutAction(): "completed" | undefined {
+    return this.recorder.settings.goOn ? void this.#tell([{ content: GO_ON }]) : "completed";
   }
 
   async #perform(call: Pick<ToolCall, "name" | "arguments">, callId?: string): Promise<ToolResult> {

@@ -5,7 +5,7 @@ import { inPhase } from "../core/phase.js";
 import { unlessAborted } from "../core/waiting.js";
 import type { NewContainer, SetUpStep, TaskDefinition } from "../formats/format.js";
 import type { NetworkPhase } from "../formats/requests.js";
-import type { Image, ImageDescription, ServiceContainer, SupervisedSandbox } from "../sandbox/types.js";
+import type { Image, ImageDescription, ServiceContainer, SharedFiles, SupervisedSandbox } from "../sandbox/types.js";
 import { policyIn, simplePolicy } from "../services/network/policy.js";
 import type { SampleNetwork } from "../services/network/sample-network.js";
 import { planServices, type RunningServices } from "../services/plan.js";
@@ -50,16 +50,20 @@ export class Workplace {
   }
 
   /** `spare` is a container that was started ahead. */
-  async start(image: Image, spare?: Promise<SupervisedSandbox | undefined>): Promise<SupervisedSandbox> {
+  async start(
+    image: Image,
+    spare?: Promise<SupervisedSandbox | undefined>,
+    sharedFiles?: SharedFiles,
+  ): Promise<SupervisedSandbox> {
     const { task, settings, pool, signal } = this.parts;
     this.#image = await (await pool.engine()).images.describe(image.ref);
     const ready = await unlessAborted(Promise.resolve(spare), signal);
     if (ready && !ready.lost.aborted) this.sandbox = ready;
-    else if (simplePolicy(task, settings)) this.sandbox = await pool.openSandbox(task, image, { signal });
+    else if (simplePolicy(task, settings)) this.sandbox = await pool.openSandbox(task, image, { signal, sharedFiles });
     else {
       const network = await this.#openNetwork(image);
       this.sandbox = await network.add(task.container ?? {}, (member) =>
-        pool.openSandbox(task, image, { signal, member }),
+        pool.openSandbox(task, image, { signal, member, sharedFiles }),
       );
     }
     return this.sandbox;

@@ -7,6 +7,8 @@ export interface RunCommandOptions {
   /** How much output the result keeps, half from its head and half from its tail. Default: 32 KiB. */
   keepBytes?: number;
   onOutput?(text: string): void;
+  /** Leaves standard error out of `output`, and gives its last `keepBytes` as `stderr`. */
+  separateStderr?: boolean;
   /** Kills the command as a time-out would, then rejects with the signal's reason. */
   signal?: AbortSignal;
   /** The same, but the result is returned, with the output so far. */
@@ -141,12 +143,22 @@ export interface Membership {
   volumes?: { name: string; target: string; readOnly?: boolean }[];
 }
 
+/** Files that the engine keeps for all sandboxes. */
+export interface SharedFiles {
+  /** Other files must have another key. */
+  key: string;
+  /** Called only if the engine lacks them. It resolves with a folder of this machine. */
+  fetch(architecture: string): Promise<string>;
+}
+
 /** What Proctor asks of a sandbox beyond what the library offers. */
 export interface SandboxPlace {
   /** The id of a container whose network it joins. */
   beside?: string;
   member?: Membership;
   gpus?: number;
+  /** Mounted read-only, with Proctor's own Python and bash beside them. */
+  sharedFiles?: SharedFiles;
   /** Further lines for /etc/hosts, as NAME:ADDRESS. */
   extraHosts?: string[];
   hostname?: string;

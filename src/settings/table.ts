@@ -17,7 +17,7 @@ export interface SettingSpec {
 /** One row a setting. The flags, the variables, the keys of suite.yml and the reference page all come from here. */
 // biome-ignore format: a table reads best one row a line
 export const SETTINGS = {
-  agent: { flag: "agent", value: "spec", key: "agent", kind: "list", help: "oracle, nop, script:FILE, model:PROVIDER/NAME, exec:COMMAND, module:FILE or replay:RUN; repeat for several" },
+  agent: { flag: "agent", value: "spec", key: "agent", kind: "list", help: "oracle, nop, script:FILE, model:PROVIDER/NAME, cli:NAME, exec:COMMAND, module:FILE or replay:RUN; repeat for several" },
   concurrency: { flag: "concurrency", value: "n", key: "concurrency", kind: "count", help: "samples at once (default: 1, or a module's own)" },
   trials: { flag: "trials", value: "k", key: "trials", kind: "count", default: 1, help: "how often each task is run" },
   retries: { flag: "retries", value: "n", key: "retries", kind: "whole", default: 0, help: "further attempts after a fault of the infrastructure" },
@@ -26,6 +26,8 @@ export const SETTINGS = {
   maxTime: { flag: "max-time", value: "s", key: "limits.time", kind: "amount", help: "the agent's seconds a sample (default for task folders: 3600)" },
   maxTokens: { flag: "max-tokens", value: "n", key: "limits.tokens", kind: "count", help: "the agent's tokens a sample, in and out" },
   maxCost: { flag: "max-cost", value: "usd", key: "limits.cost", kind: "amount", help: "the agent's cost a sample" },
+  budget: { flag: "budget", value: "usd", kind: "amount", help: "start no sample once the whole run has spent this much" },
+  goOn: { flag: "go-on", key: "go_on", kind: "switch", help: "tell an agent that replies without an action to go on; only finish ends its work" },
   commandTimeout: { flag: "command-timeout", value: "s", key: "limits.command_timeout", kind: "amount", default: 300, help: "seconds for one command" },
   buildTimeout: { flag: "build-timeout", value: "s", key: "limits.build_timeout", kind: "amount", default: 3600, help: "seconds for building a task's images" },
   serviceTimeout: { flag: "service-timeout", value: "s", key: "limits.service_timeout", kind: "amount", help: "seconds for a service to get healthy (default: 60, or 900 on a shared stack)" },
@@ -50,13 +52,17 @@ export const SETTINGS = {
   maxOutputTokens: { flag: "max-output-tokens", value: "n", key: "model.max_output_tokens", kind: "count", help: "the longest reply of the agent's model" },
   reasoningEffort: { flag: "reasoning-effort", value: "level", key: "model.reasoning_effort", kind: ["low", "medium", "high"], help: "sent to the agent's model only if set" },
   textProtocol: { flag: "text-protocol", key: "model.text_protocol", kind: "switch", help: "for a model without tool calls: commands are written in its text" },
+  compact: { flag: "compact", key: "model.compact", kind: "switch", help: "the built-in agent summarises and goes on when its context is full" },
+  modelHeader: { flag: "model-header", value: "name:value", kind: "list", help: "send this header to the agent's model; $VARIABLE keeps a secret out of the run's folder" },
   price: { flag: "price", value: "model=in,out[,cached]", key: "model.prices", kind: "list", help: "US dollars a million tokens; repeat for several models" },
   modelRetries: { flag: "model-retries", value: "n", key: "model.retries", kind: "whole", default: 6, help: "further attempts at a failed model call" },
   modelTimeout: { flag: "model-timeout", value: "s", key: "model.timeout", kind: "amount", default: 300, help: "seconds that a model may stay silent before its call is tried again" },
   workerTimeout: { flag: "worker-timeout", value: "s", kind: "amount", default: 600, help: "seconds for an AgentBench worker to answer one turn" },
+  taskName: { flag: "task-name", value: "name", kind: "text", help: "the name of an AgentBench worker's task in the run (default: from its address)" },
+  scoreField: { flag: "score-field", value: "path", kind: "text", help: "the field, from 0 to 1, that is the score of a worker's sample" },
   agentSetup: { flag: "agent-setup", value: "file", kind: "text", help: "a shell script that installs an exec: agent, in a cached layer" },
   agentEnv: { flag: "agent-env", value: "name", kind: "list", help: "pass this variable on to an exec: agent; repeat for several" },
-  agentModel: { flag: "agent-model", value: "provider/name", kind: "text", help: "answer an exec: agent's calls with this model, whichever it asks for" },
+  agentModel: { flag: "agent-model", value: "provider/name", kind: "text", help: "answer a cli: or exec: agent's calls with this model, whichever it asks for" },
   agentDirect: { flag: "agent-direct", kind: "switch", help: "an exec: agent calls its provider itself, without the relay" },
 } as const satisfies Record<string, SettingSpec>;
 

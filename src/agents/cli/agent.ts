@@ -1,0 +1,64 @@
+import { ProctorError } from "../../core/errors.js";
+import { agentEndpointOf } from "../../models/providers.js";
+import type { RelayServer } from "../../models/relay-server.js";
+import { StepWatcher } from "../../models/step-watcher.js";
+import { warnOnce } from "../../models/warn-once.js";
+import type { ContainerAgent } from "../../sample/container-agent.js";
+import type { Settings } from "../../settings/table.js";
+import { checkSettings, runRelayed } from "../exec.js";
+import { passedVariables } from "../exec-environment.js";
+import { readDeclaration } from "./declaration.js";
+import { filesOf } from "./install.js";
+import { mcpSettings } from "./mcp-settings.js";
+
+/** What a declaration's `run` can use. Neither function puts anything on the PATH of the agent's own commands. */
+const PRELUDE = `runtime=/dev/.proctor-runtime/files
+own() { "$runtime/loader" --inhibit-cache --library-path "$runtime/libraries" "$@"; }
+binary() { if compgen -G '/lib*/ld-linux*' >/dev/null; then "$@"; else own "$@"; fi; }
+python_entry() {
+  own "$runtime/bin/python" -X utf8 -IBc 'import importlib.metadata as m, site, sys
+site.addsitedir(sys.argv[1]); del sys.argv[:2]
+sys.exit(m.entry_points(group="console_scripts")[sys.argv[0]].load()())' "$AGENT_FILES/python" "$@"
+}
+own "$runtime/bin/python" -ISc 'import os, shutil, sys
+os.makedirs(sys.argv[1], exist_ok=True)
+if sys.argv[2] and sys.argv[3]: shutil.copytree(sys.argv[2], os.path.join(sys.argv[1], sys.argv[3]), dirs_exist_ok=True)
+' "$AGENT_HOME" "$PROCTOR_SKILLS_DIR" "$AGENT_SKILLS"
+`;
+
+/** A command-line agent that a declaration says how to install and start. */
+export function cliAgent(given: string, settings: Settings, dir?: string): ContainerAgent {
+  const [name, declaration] = [`cli:${given}`, readDeclaration(given, dir)];
+  if (!settings.agentModel)
+    throw new ProctorError(`${name} needs a model`, { fix: "Add --agent-model PROVIDER/NAME." });
+  checkSettings(settings);
+  const { provider, modelId } = agentEndpointOf(settings.agentModel, settings);
+  const [passed, proven] = [passedVariables(settings), new Set<string>()];
+  const { version, env, mcp, skills, run } = declaration;
+  return {
+    name,
+    files: filesOf(name, declaration),
+    respond() {
+      throw new ProctorError(`${name} works in a container, so it can sit only task folders`, { fatal: true });
+    },
+    sit(workspace) {
+      const { emit } = workspace.session;
+      const { mcpServers = [], skillsDir } = workspace.task.offers ?? {};
+      emit({ type: "model-setup", tools: [], version });
+      if (mcpServers.length > 0 && !mcp) warnOnce(emit, `${name} takes no MCP servers, and this task offers some.`);
+      if (skillsDir && !skills) warnOnce(emit, `${name} takes no skills, and this task offers some.`);
+      const variables = ({ origin, token }: RelayServer): Record<string, string> => ({
+        ...{ AGENT_FILES: "/dev/.proctor-shared/files", AGENT_HOME: "/tmp/.agent", AGENT_SKILLS: skills ?? "" },
+        ...{ AGENT_URL: origin, AGENT_KEY: token, AGENT_MODEL: modelId },
+        AGENT_API: provider === "anthropic" ? "anthropic" : "openai",
+        AGENT_MCP: mcp ? mcpSettings(mcp, mcpServers) : "",
+        ...env,
+      });
+      const watcher = new StepWatcher(
+        (item) => workspace.report(item),
+        (text) => warnOnce(emit, text),
+      );
+      return runRelayed(workspace, { command: PRELUDE + run, passed, proven, known: { variables, watcher } });
+    },
+  };
+}
