@@ -4,7 +4,12 @@ import { isRecord } from "../suite/data-file.js";
 /** In a sample's result: of AgentRL's tasks, of WebShop, and of the operating system and ALFWorld. */
 const IN_RESULT = ["metric.score", "reward", "result"];
 /** These tasks keep their answers to themselves. Each is known by a key of its result, and asked to sum up one sample. */
-const IN_OVERALL: Record<string, string> = { answer: "overall_cat_accuracy", predict: "main", progress: "main", final_prediction: "step_sr" };
+const IN_OVERALL: Record<string, string> = {
+  answer: "overall_cat_accuracy",
+  predict: "main",
+  progress: "main",
+  final_prediction: "step_sr",
+};
 /** DBBench's figure is the mean of three categories, and a sample is in one. Mind2Web's is a percentage. */
 const FACTORS: Record<string, number> = { overall_cat_accuracy: 3, step_sr: 0.01 };
 
@@ -26,7 +31,14 @@ export async function withScore(
   if (!scoreField) return outcome;
   const points = numberAt(own ? result : await overallOfOne().catch(() => undefined), scoreField);
   if (points === undefined) return outcome;
-  return { status, result: { ...result, score: { result: points * ((!own && FACTORS[scoreField]) || 1), total: 1, own: result.score }, scoreField } };
+  return {
+    status,
+    result: {
+      ...result,
+      score: { result: points * ((!own && FACTORS[scoreField]) || 1), total: 1, own: result.score },
+      scoreField,
+    },
+  };
 }
 
 /** The result as the worker gave it. */

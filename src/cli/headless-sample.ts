@@ -40,6 +40,7 @@ export class SampleNarrator {
         return [...this.#flush(), paint(event.error ? "red" : "dim", line)];
       }
       case "message":
+        if (event.isObserved) return this.#observed(event.item);
         if (event.item.role === "agent") return this.#said("agent:", wordsOf(event.item));
         return verbose && !event.item.toolCallId ? this.#said("user:", event.item.content) : [];
       case "command-started":
@@ -70,6 +71,14 @@ export class SampleNarrator {
     if (this.#building) return [];
     this.#building = true;
     return [this.paint("dim", "building the image (--verbose shows the log)")];
+  }
+
+  #observed({ role, content, toolCalls = [] }: HistoryItem): string[] {
+    if (role === "user") return this.verbose ? this.#quotedLines("", content) : [];
+    const calls = toolCalls.flatMap(({ name, arguments: given }) =>
+      this.#said("$", `${name} ${JSON.stringify(given)}`),
+    );
+    return [...this.#said("agent:", content), ...calls];
   }
 
   #said(who: string, text: string): string[] {

@@ -89,6 +89,8 @@ export type SampleActivity =
       reasoning?: string;
       /** The Task wrote it in the agent's name, as an example. */
       isExample?: boolean;
+      /** A command-line agent runs its tools itself, so no command events go with this call or result. */
+      isObserved?: boolean;
     }
   /** What the agent's model is told besides the history. It comes again when that changes. */
   | { type: "model-setup"; system?: string; tools: Tool[]; version?: string }

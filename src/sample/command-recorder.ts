@@ -149,7 +149,8 @@ export class CommandRecorder implements AgentWorkspace {
   }
 
   report(item: HistoryItem): void {
-    this.session.inject(item);
+    this.session.history.push(item);
+    this.session.emit({ type: "message", item, isObserved: true });
     const calls = (item.toolCalls ?? []).flatMap((call) => Object.values(call.arguments));
     for (const text of [item.content, ...calls])
       this.transcript.addWords(typeof text === "string" ? text : JSON.stringify(text));

@@ -7,7 +7,9 @@ import { folderWith, taskFiles } from "../support/folders.js";
 import { bash, startStandInModel } from "../support/stand-in-model.js";
 import { examine } from "../support/stand-in-model-exam.js";
 
-const standIn = await startStandInModel((request) => (request.turn === 0 ? bash("echo done | tee answer.txt") : "Finished."));
+const standIn = await startStandInModel((request) =>
+  request.turn === 0 ? bash("echo done | tee answer.txt") : "Finished.",
+);
 afterAll(() => standIn.close());
 
 const DECLARATION = `version: 1.2.3
@@ -27,22 +29,36 @@ run: |
 `;
 
 test("a declared agent's steps are tool calls with results, at its pinned version; one that never starts has no score", async () => {
-  const cwd = folderWith({ "own.yml": DECLARATION, "broken.yml": "version: 1\nrun: echo no such flag; exit 2\n", ...taskFiles("tasks/one") });
+  const cwd = folderWith({
+    "own.yml": DECLARATION,
+    "broken.yml": "version: 1\nrun: echo no such flag; exit 2\n",
+    ...taskFiles("tasks/one"),
+  });
   const flags = ["--agent-model", "openai-compatible/m", "--network", "none"];
-  const run = await examine("tasks", ["cli:own.yml@2.0", "cli:broken.yml"], { cwd, flags, env: { ...standIn.env, XDG_CACHE_HOME: cwd } });
+  const run = await examine("tasks", ["cli:own.yml@2.0", "cli:broken.yml"], {
+    cwd,
+    flags,
+    env: { ...standIn.env, XDG_CACHE_HOME: cwd },
+  });
   expect(run.by("cli:own.yml@2.0").score).toEqual({ result: 1, total: 1 });
   expect(run.by("cli:broken.yml").error).toMatch(/before it had called its model[\s\S]*no such flag/);
   const file = readdirSync(run.dir, { recursive: true }).find((path) => /own.*trajectory.json$/.test(path));
   expect(JSON.parse(readFileSync(join(run.dir, file), "utf8"))).toMatchObject({
     agent: { version: "2.0" },
-    steps: [{ source: "user" }, { tool_calls: [{ function_name: "bash" }], observation: { results: [{ content: "done" }] } }, { message: "Finished." }],
+    steps: [
+      { source: "user" },
+      { tool_calls: [{ function_name: "bash" }], observation: { results: [{ content: "done" }] } },
+      { message: "Finished." },
+    ],
   });
   expect(run.everything()).not.toContain(standIn.key);
 });
 
 test("every shipped declaration installs the version that it names", () => {
   const names = readdirSync(join(CHECKOUT, "base_image/agents")).map((file) => file.replace(".yml", ""));
-  const pinned = names.filter((name) => /\{version\}/.test([readDeclaration(name).npm, readDeclaration(name).pip].join()));
+  const pinned = names.filter((name) =>
+    /\{version\}/.test([readDeclaration(name).npm, readDeclaration(name).pip].join()),
+  );
   expect(pinned).toEqual(["claude-code", "codex", "gemini-cli", "mini-swe-agent", "opencode", "openhands"]);
 });
 
@@ -52,5 +68,8 @@ test.each([
   [["cli:bad.yml"], 'bad.yml:2: error: unknown key "rn"'],
 ])("%j is explained", async (words, message) => {
   const cwd = folderWith({ "bad.yml": "version: 1\nrn: a\nrun: a\n", ...taskFiles("tasks/one") });
-  expect(await proctor(["run", "--agent", ...words], { cwd })).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+  expect(await proctor(["run", "--agent", ...words], { cwd })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(message),
+  });
 });

@@ -210,7 +210,7 @@ describe("faults", () => {
   });
 
   test.each([
-    ["context_length_exceeded", "Your input exceeds the context window of this model.", "agent context limit", "done"],
+    ["context_length_exceeded", "Your input exceeds the context window of this model.", "task error", "done"],
     ["insufficient_quota", "You exceeded your current quota.", "task error", "stopped"],
   ])("%s inside a stream is not tried again", async (code, message, status, ending) => {
     const run = await sit("openai/gpt-5", [{ fault: "error", code, message }], { modelRetries: 1 });

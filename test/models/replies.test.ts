@@ -22,7 +22,13 @@ const requests = [];
 const server = createServer(async (request, response) => {
   const body = await json(request);
   requests.push({ url: request.url, headers: request.headers, body, time: Date.now() });
-  const { status, headers, message, delta, usage = { prompt_tokens: 50, completion_tokens: 10 } } = answer(body, requests.length);
+  const {
+    status,
+    headers,
+    message,
+    delta,
+    usage = { prompt_tokens: 50, completion_tokens: 10 },
+  } = answer(body, requests.length);
   if (status) return response.writeHead(status, headers).end(JSON.stringify({ error: { message } }));
   const choice = { index: 0, [body.stream ? "delta" : "message"]: delta, finish_reason: "stop" };
   const text = JSON.stringify({ choices: [choice], usage });
@@ -51,13 +57,18 @@ function sit(script, { indices = [1], provider = "openai-compatible", plan = {},
       session.inject({ role: "user", content: "The instruction." });
       for (;;) {
         const { status, toolCalls = [] } = await session.action();
-        if (status !== "normal" || toolCalls.length === 0) return { status: status === "normal" ? "completed" : status };
+        if (status !== "normal" || toolCalls.length === 0)
+          return { status: status === "normal" ? "completed" : status };
         session.inject({ role: "user", content: "long ".repeat(1000), toolCallId: toolCalls[0].id });
       }
     },
   };
   const name = `m${++models}`;
-  return runInProcess(task, modelAgent(`${provider}/${name}`, settingsWith({ price: [`${name}=10000,0`], ...settings })), plan);
+  return runInProcess(
+    task,
+    modelAgent(`${provider}/${name}`, settingsWith({ price: [`${name}=10000,0`], ...settings })),
+    plan,
+  );
 }
 
 function trajectoryOf({ events, record }) {
@@ -66,7 +77,11 @@ function trajectoryOf({ events, record }) {
   return trajectory.finish(record, "run");
 }
 
-const warningsOf = (run) => run.of("notice").map(({ text }) => text).join("\n");
+const warningsOf = (run) =>
+  run
+    .of("notice")
+    .map(({ text }) => text)
+    .join("\n");
 
 describe("a full context", () => {
   test("is the agent's limit once its model has answered, and no score before", async () => {
@@ -75,29 +90,45 @@ describe("a full context", () => {
   });
 
   test("is a settings error if the reply's allowance alone fills it", async () => {
-    expect(await sit(() => FULL, { maxOutputTokens: 8192 })).toMatchObject({ ending: "stopped", error: { message: expect.stringContaining("--max-output-tokens") } });
+    expect(await sit(() => FULL, { maxOutputTokens: 8192 })).toMatchObject({
+      ending: "stopped",
+      error: { message: expect.stringContaining("--max-output-tokens") },
+    });
   });
 
   test("is summarised with --compact, which the trajectory shows", async () => {
-    const script = (body, count) => (!body.tools ? { delta: { content: "MY NOTES" } } : turnOf(body) === 2 ? FULL : count > 4 ? DONE : { delta: CALL });
+    const script = (body, count) =>
+      !body.tools ? { delta: { content: "MY NOTES" } } : turnOf(body) === 2 ? FULL : count > 4 ? DONE : { delta: CALL };
     const run = await sit(script, { compact: true });
     expect(run.record.status).toBe("completed");
-    expect(requests.at(-1).body.messages).toEqual([{ role: "user", content: expect.stringMatching(/^The instruction\..*MY NOTES$/s) }]);
+    expect(requests.at(-1).body.messages).toEqual([
+      { role: "user", content: expect.stringMatching(/^The instruction\..*MY NOTES$/s) },
+    ]);
     expect(trajectoryOf(run).steps.filter(({ extra }) => extra?.compaction)).toMatchObject([{ message: "MY NOTES" }]);
   });
 });
 
 test("a refusal that comes after answers fails its own sample, not the run", async () => {
-  const run = await sit((_, count) => (count === 2 ? { status: 403, message: "Forbidden" } : DONE), { indices: [1, 2, 3] });
+  const run = await sit((_, count) => (count === 2 ? { status: 403, message: "Forbidden" } : DONE), {
+    indices: [1, 2, 3],
+  });
   expect(run.records.map(({ status }) => status)).toEqual(["completed", "task error", "completed"]);
 });
 
 test.each([
-  ["written as text", { delta: { content: '<tool_call>{"name": "look", "arguments": {}}</tool_call>' } }, "--text-protocol"],
+  [
+    "written as text",
+    { delta: { content: '<tool_call>{"name": "look", "arguments": {}}</tool_call>' } },
+    "--text-protocol",
+  ],
   ["that the server could not parse", { status: 500, message: "error parsing tool call: raw='{'" }, "could not parse"],
 ])("a tool call %s is explained to the model, and is in the trajectory", async (_, reply, warning) => {
   const run = await sit((_, count) => [reply, { delta: CALL }, DONE][count - 1]);
-  expect([run.record.status, requests.length, warningsOf(run)]).toEqual(["completed", 3, expect.stringContaining(warning)]);
+  expect([run.record.status, requests.length, warningsOf(run)]).toEqual([
+    "completed",
+    3,
+    expect.stringContaining(warning),
+  ]);
   const { steps, agent } = trajectoryOf(run);
   expect([steps[1].extra, agent.tool_definitions[0].function.name]).toEqual([{ malformed: true }, "look"]);
 });
@@ -115,19 +146,31 @@ describe("reasoning", () => {
 
   test("is left out where it is refused", async () => {
     const refusal = { status: 400, message: "messages.1: property 'reasoning_content' is unsupported" };
-    const script = (body) => (!turnOf(body) ? { delta: { ...CALL, reasoning_content: "so" } } : body.messages[1].reasoning_content ? refusal : DONE);
+    const script = (body) =>
+      !turnOf(body)
+        ? { delta: { ...CALL, reasoning_content: "so" } }
+        : body.messages[1].reasoning_content
+          ? refusal
+          : DONE;
     expect((await sit(script)).record.status).toBe("completed");
   });
 
   test("is counted where the server reports it apart", async () => {
-    const usage = { prompt_tokens: 50, completion_tokens: 10, total_tokens: 360, completion_tokens_details: { reasoning_tokens: 300 } };
+    const usage = {
+      prompt_tokens: 50,
+      completion_tokens: 10,
+      total_tokens: 360,
+      completion_tokens_details: { reasoning_tokens: 300 },
+    };
     expect((await sit(() => ({ ...DONE, usage }))).record.usage.agent.outputTokens).toBe(310);
   });
 });
 
 test("a server that counts the same for a growing prompt gets a warning", async () => {
   const usage = { prompt_tokens: 4096, completion_tokens: 1 };
-  expect(warningsOf(await sit((body) => ({ ...(turnOf(body) ? DONE : { delta: CALL }), usage })))).toContain("cut the prompt");
+  expect(warningsOf(await sit((body) => ({ ...(turnOf(body) ? DONE : { delta: CALL }), usage })))).toContain(
+    "cut the prompt",
+  );
 });
 
 test("a sample that begins during a rate limit waits for its end too", async () => {
@@ -138,7 +181,11 @@ test("a sample that begins during a rate limit waits for its end too", async () 
 
 test("--budget starts no sample once it is spent, and counts what a resumed run has spent", async () => {
   const first = await sit(() => DONE, { indices: [1, 2, 3, 4], plan: { budget: 0.9 } });
-  expect([first.records.length, first.ending, first.error.message]).toEqual([2, "stopped", expect.stringContaining("$1.00")]);
+  expect([first.records.length, first.ending, first.error.message]).toEqual([
+    2,
+    "stopped",
+    expect.stringContaining("$1.00"),
+  ]);
   await sit(() => DONE, { indices: [5, 6, 7], plan: { budget: 1.2, resumed: first.records } });
   expect(requests).toHaveLength(1);
 });
@@ -146,7 +193,11 @@ test("--budget starts no sample once it is spent, and counts what a resumed run 
 test("azure, openrouter and ollama have their own addresses, and extra headers are sent", async () => {
   for (const name of ["AZURE_OPENAI_API_KEY", "OPENROUTER_API_KEY", "TEAM"]) vi.stubEnv(name, `of-${name}`);
   await sit(() => DONE, { provider: "azure", maxOutputTokens: 5, modelHeader: ["X-Team: $TEAM"] });
-  expect(requests[0]).toMatchObject({ url: "/openai/v1/chat/completions", headers: { "api-key": "of-AZURE_OPENAI_API_KEY", "x-team": "of-TEAM" }, body: { max_completion_tokens: 5 } });
+  expect(requests[0]).toMatchObject({
+    url: "/openai/v1/chat/completions",
+    headers: { "api-key": "of-AZURE_OPENAI_API_KEY", "x-team": "of-TEAM" },
+    body: { max_completion_tokens: 5 },
+  });
   await sit(() => DONE, { provider: "openrouter" });
   expect(requests[0].headers.authorization).toBe("Bearer of-OPENROUTER_API_KEY");
   vi.stubEnv("OLLAMA_HOST", "box");
@@ -165,10 +216,9 @@ test("calls go through the proxy of the environment, but for NO_PROXY", async ()
   expect(tunnels).toEqual(["model.test:443"]);
 });
 
-test.each([
-  "cat > a <<'END'\n```bash\nmake\n```\n```\nEND",
-  "echo 'one\n```\ntwo'",
-  "echo $((1 << n)) # it's fine",
-])("a fence inside %j does not end the command", (text) => {
-  expect(blocksIn(`\`\`\`bash\n${text}\n\`\`\`\nThat's all.`)).toEqual([{ language: "bash", text }]);
-});
+test.each(["cat > a <<'END'\n```bash\nmake\n```\n```\nEND", "echo 'one\n```\ntwo'", "echo $((1 << n)) # it's fine"])(
+  "a fence inside %j does not end the command",
+  (text) => {
+    expect(blocksIn(`\`\`\`bash\n${text}\n\`\`\`\nThat's all.`)).toEqual([{ language: "bash", text }]);
+  },
+);

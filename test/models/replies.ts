@@ -1,5 +1,6 @@
 const error = (message, more = {}) => ({ error: { message, ...more } });
-const viaOpenRouter = (code, raw) => error("Provider returned error", { code, metadata: { provider_name: "Some", raw: JSON.stringify(raw) } });
+const viaOpenRouter = (code, raw) =>
+  error("Provider returned error", { code, metadata: { provider_name: "Some", raw: JSON.stringify(raw) } });
 const google = (status, message, ...details) => error(message, { status, details });
 
 /** How servers are documented or reported to fail: the server, the status, the body, and what Proctor must make of it. */

@@ -8,17 +8,26 @@ test("one limit keeps the others, a misspelt option is warned of, and standard e
   const sandbox = await openSandbox({ limits: { memory: "512m" }, netwrok: "none" });
   try {
     expect(warn.mock.calls[0][0]).toMatch(/"netwrok".*network/);
-    const limits = await sandbox.run("cd /sys/fs/cgroup; cat memory.max memory/memory.limit_in_bytes pids.max pids/pids.max", { separateStderr: true });
+    const limits = await sandbox.run(
+      "cd /sys/fs/cgroup; cat memory.max memory/memory.limit_in_bytes pids.max pids/pids.max",
+      { separateStderr: true },
+    );
     expect(limits).toMatchObject({ output: "536870912\n1024\n", stderr: expect.stringContaining("No such file") });
-    expect(await sandbox.exec(["sh", "-c", "echo a; echo b >&2"], { separateStderr: true })).toMatchObject({ output: "a\n", stderr: "b\n" });
+    expect(await sandbox.exec(["sh", "-c", "echo a; echo b >&2"], { separateStderr: true })).toMatchObject({
+      output: "a\n",
+      stderr: "b\n",
+    });
   } finally {
     await sandbox.close();
   }
 });
 
-test.each([{ network: false }, { limits: { memory: "lots" } }, { cwd: "here" }])("%j is refused by name", async (options) => {
-  await expect(openSandbox(options)).rejects.toThrow(/(network|limits.memory|cwd) of openSandbox cannot be/);
-});
+test.each([{ network: false }, { limits: { memory: "lots" } }, { cwd: "here" }])(
+  "%j is refused by name",
+  async (options) => {
+    await expect(openSandbox(options)).rejects.toThrow(/(network|limits.memory|cwd) of openSandbox cannot be/);
+  },
+);
 
 test("with --go-on only finish ends the work, in the text protocol too", async () => {
   const replies = ["Shall I?", "```bash\necho done > answer.txt\n```", "```finish\n```"];

@@ -15,7 +15,11 @@ const GLIBC_MINORS = [17, 24, 27, 28, 31, 34, 35, 36, 39];
 const PROCESSORS: Record<string, [string, string]> = { amd64: ["x64", "x86_64"], arm64: ["arm64", "aarch64"] };
 
 /** Only what `pip_sources` names runs any code on this machine: npm's scripts are off, and pip takes only wheels. */
-function commands({ npm, pip, pip_sources: sources, version }: Declaration, architecture: string, dir: string): string[][] {
+function commands(
+  { npm, pip, pip_sources: sources, version }: Declaration,
+  architecture: string,
+  dir: string,
+): string[][] {
   const [cpu, machine] = PROCESSORS[architecture] ?? [architecture, architecture];
   const filled = (names: string[]): string[] =>
     names.map((name) => name.replaceAll("{version}", version).replaceAll("{cpu}", cpu));
@@ -23,11 +27,19 @@ function commands({ npm, pip, pip_sources: sources, version }: Declaration, arch
     (tag) => `--platform=manylinux${tag}_${machine}`,
   );
   const forNpm = ["--prefix", dir, "--ignore-scripts", "--force", "--omit=optional", "--no-audit", "--no-fund"];
-  const forPip = [`--target=${join(dir, "python")}`, `--python-version=${PYTHON}`, "--only-binary=:all:", `--find-links=${dir}`, ...platforms];
+  const forPip = [
+    `--target=${join(dir, "python")}`,
+    `--python-version=${PYTHON}`,
+    "--only-binary=:all:",
+    `--find-links=${dir}`,
+    ...platforms,
+  ];
   const quietly = ["--ignore-requires-python", "--no-compile", "--disable-pip-version-check", "--quiet"];
   return [
     ...(npm.length > 0 ? [["npm", "install", ...forNpm, ...filled(npm)]] : []),
-    ...(sources.length > 0 ? [["python3", "-m", "pip", "wheel", "--no-deps", "--quiet", `--wheel-dir=${dir}`, ...sources]] : []),
+    ...(sources.length > 0
+      ? [["python3", "-m", "pip", "wheel", "--no-deps", "--quiet", `--wheel-dir=${dir}`, ...sources]]
+      : []),
     ...(pip.length > 0 ? [["python3", "-m", "pip", "install", ...forPip, ...quietly, ...filled(pip)]] : []),
   ];
 }
