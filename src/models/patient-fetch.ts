@@ -19,10 +19,12 @@ export async function patientFetch(
   seconds: number,
   onAnswer?: () => void,
 ): Promise<Response> {
-  const { request } = await (/^https:/i.test(url) ? import("node:https") : import("node:http"));
+  const isSecure = /^https:/i.test(url);
+  const { request } = await (isSecure ? import("node:https") : import("node:http"));
   const { method = "GET", body, signal } = init;
   const headers = Object.fromEntries(new Headers(init.headers));
-  const agent = await proxyAgentFor(url);
+  // llama.cpp drops a connection after a stream, and does not say so. Without TLS, a new one costs next to nothing.
+  const agent = (await proxyAgentFor(url, isSecure)) ?? (isSecure ? undefined : false);
   return new Promise((resolve, reject) => {
     let incoming: IncomingMessage | undefined;
     const outgoing = request(url, { method, headers, agent });
@@ -54,11 +56,10 @@ export async function patientFetch(
 const proxyAgents = new Map<string, Agent>();
 
 /** By HTTPS_PROXY, HTTP_PROXY and NO_PROXY. Plain HTTP to this machine is never sent to a proxy, which could not reach it. */
-async function proxyAgentFor(url: string): Promise<Agent | undefined> {
+async function proxyAgentFor(url: string, isSecure: boolean): Promise<Agent | undefined> {
   const proxy = /^http:\/\/([^/]*@)?(localhost|127\.[\d.]+|\[::1\])(:|\/|$)/i.test(url) ? "" : getProxyForUrl(url);
   if (!proxy) return undefined;
   keepSecret(new URL(proxy).password);
-  const isSecure = /^https:/i.test(url);
   const Kind = isSecure
     ? (await import("https-proxy-agent")).HttpsProxyAgent
     : (await import("http-proxy-agent")).HttpProxyAgent;
