@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
-import { shellQuoted } from "../../src/formats/company/scaffold/parts.js";
+import { shellQuoted } from "../../src/core/shell-words.js";
 import { containerPorts, durationMs, shellWords } from "../../src/suite/compose-values.js";
 import { parseJson } from "../../src/suite/json-file.js";
 import { parseYaml } from "../../src/suite/yaml-file.js";

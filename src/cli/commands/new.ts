@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { EXIT, ProctorError } from "../../core/errors.js";
 import { shownPath } from "../../core/paths.js";
-import { shellQuoted } from "../../formats/company/scaffold/parts.js";
+import { shellQuoted } from "../../core/shell-words.js";
 import { writeNewTask } from "../../formats/company/scaffold.js";
 import { NEW_HARBOR_TASK } from "../../formats/harbor/scaffold.js";
 import { newTaskFolder, writeFolders } from "../../formats/new-folder.js";

@@ -1,6 +1,7 @@
 import { setFlagsFromString } from "node:v8";
 import { describeError, EXIT, ProctorError } from "../../core/errors.js";
 import { redact } from "../../core/secrets.js";
+import { shellQuoted } from "../../core/shell-words.js";
 import { plainText } from "../../core/terminal-text.js";
 import { minScoreOf, shortfalls } from "../../results/gate.js";
 import { type RunFlags, runOptionsFrom } from "../../run/command-options.js";
@@ -52,7 +53,7 @@ async function printSummary({ records, folder, ending, error }: RunResult): Prom
   process.stdout.write(`\n${scoreTable(records, { color: wantsColor(), width: process.stdout.columns })}`);
   if (ending === "stopped") printError(error);
   if (!folder) return;
-  const shown = /^[\w./-]+$/.test(folder) ? folder : `'${plainText(folder).replaceAll("'", "'\\''")}'`;
+  const shown = shellQuoted(plainText(folder));
   console.log(
     ending === "done"
       ? `\nSaved. For more: proctor report ${shown}`

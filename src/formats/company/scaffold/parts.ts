@@ -1,3 +1,5 @@
+import { shellQuoted } from "../../../core/shell-words.js";
+
 /** One checkpoint of a new task, with its share of each file. */
 export interface Part {
   title: string;
@@ -19,10 +21,6 @@ export interface Login {
 
 export const DEFAULT_LOGIN: Login = { username: "theagentcompany", password: "theagentcompany" };
 export const COST_CENTRE = "CC-7319";
-
-export function shellQuoted(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}
 
 const pythonQuoted = (text: string): string => JSON.stringify(text);
 const loginText = ({ username, password }: Login): string => `user \`${username}\`, password \`${password}\``;
