@@ -1,6 +1,7 @@
 """Calls the task's `grade_checkpoints` with the image's own `common` and `scoring`, and reports what happened."""
 
 import functools
+import json
 import os
 import re
 import sys
@@ -17,15 +18,19 @@ class Check:
     def __init__(self, name: str, checkpoints_before: int) -> None:
         self.name, self.checkpoints_before = name, checkpoints_before
         self.error: str | None = None
+        self.split_votes: list[object] = []
 
 
 class Watcher:
-    """Notes what `@grader` swallows and when each Checkpoint is made, to tell which error belongs to which."""
+    """Notes what `@grader` swallows, how the judge votes and when each Checkpoint is made, to tell what is whose."""
 
     def __init__(self) -> None:
         self.checks: list[Check] = []
         self.checkpoints: list[object] = []
         self.depth = 0
+        # Of questions asked outside any check, by the id of the next Checkpoint.
+        self.loose_votes: dict[int, list[object]] = {}
+        self.waiting_votes: list[object] = []
 
     def install(self) -> None:
         common, scoring = _import_common(), __import__("scoring")
@@ -34,6 +39,7 @@ class Watcher:
         def make_noted(checkpoint: object, *given: object, **named: object) -> None:
             make(checkpoint, *given, **named)
             self.checkpoints.append(checkpoint)
+            self.loose_votes[id(checkpoint)], self.waiting_votes = self.waiting_votes + _new_split_votes(), []
 
         common.grader = lambda check: grader(self._watched(check))  # type: ignore
         scoring.Checkpoint.__init__ = make_noted
@@ -42,6 +48,7 @@ class Watcher:
         @functools.wraps(function)
         def watched(*given: object, **named: object) -> object:
             if self.depth == 0:
+                self.waiting_votes += _new_split_votes()
                 self.checks.append(Check(getattr(function, "__name__", ""), len(self.checkpoints)))
             check = self.checks[-1]
             self.depth += 1
@@ -55,6 +62,7 @@ class Watcher:
                 raise
             finally:
                 self.depth -= 1
+                check.split_votes += _new_split_votes()
 
         return watched
 
@@ -64,6 +72,14 @@ class Watcher:
             if check.error and (position := self._position(check, checkpoints, passed)) is not None:
                 errors[position] = errors[position] or check.error
         return errors
+
+    def split_votes_of(self, checkpoints: list[object]) -> list[list[object]]:
+        votes = [list(self.loose_votes.get(id(checkpoint), [])) for checkpoint in checkpoints]
+        for check in self.checks:
+            # Unlike an error, a vote may belong to a checkpoint that has passed.
+            if check.split_votes and (position := self._position(check, checkpoints, [False] * len(votes))) is not None:
+                votes[position] += check.split_votes
+        return votes
 
     def _position(self, check: Check, checkpoints: list[object], passed: list[bool]) -> int | None:
         named = re.search(r"checkpoint_?(\d+)", check.name, re.IGNORECASE)
@@ -76,10 +92,23 @@ class Watcher:
             (o.checkpoints_before for o in self.checks if o.checkpoints_before > check.checkpoints_before), default=None
         )
         made = [positions[id(one)] for one in self.checkpoints[check.checkpoints_before : end] if id(one) in positions]
-        if len(made) == len(row):
-            return made[row.index(check)]
+        if len(made) >= len(row):
+            # Each check has a checkpoint of its own, and the spare ones could be any check's.
+            made = made[row.index(check) :][: len(made) - len(row) + 1]
         failed = [position for position, full in enumerate(passed) if not full]
         return next(iter([position for position in made if position in failed] or made or failed), None)
+
+
+def _new_split_votes() -> list[object]:
+    """Those since the last call, from the judge's relay."""
+    url = os.environ.get("PROCTOR_SPLIT_VOTES_URL")
+    if not url:
+        return []
+    from urllib.request import ProxyHandler, Request, build_opener
+
+    request = Request(url, headers={"Authorization": f"Bearer {os.environ['LITELLM_API_KEY']}"})
+    with build_opener(ProxyHandler({})).open(request) as response:
+        return json.load(response)
 
 
 def _import_common() -> ModuleType:
@@ -126,8 +155,11 @@ def _graded(source: str, trajectory: str) -> dict[str, object]:
     scores = result.to_dict()
     checkpoints = [_score(one) for one in scores["checkpoints"]]
     errors = watcher.errors_of(result.checkpoints, [one["result"] == one["total"] for one in checkpoints])
+    notes = zip(checkpoints, errors, watcher.split_votes_of(result.checkpoints), strict=True)
     return {
-        "checkpoints": [{**one, "error": error} for one, error in zip(checkpoints, errors, strict=True)],
+        "checkpoints": [
+            {**one, "error": error, **({"splitVotes": votes} if votes else {})} for one, error, votes in notes
+        ],
         "score": _score(scores["final_score"]),
         "strategy": getattr(result.scoring_strategy, "__name__", "scoring strategy"),
     }

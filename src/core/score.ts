@@ -7,7 +7,11 @@ export type CheckpointScore = Score & {
   title: string;
   /** What `@grader` caught while this checkpoint was checked. */
   error: string | null;
+  /** With `--judge-votes`: the questions of this checkpoint on which the judge disagreed with itself. */
+  splitVotes?: Vote[];
 };
+
+export type Vote = { yes: number; of: number };
 
 /** Where a verifier runs: on a copy that the agent cannot reach, or in the agent's own container. */
 export type GradingPlace = "isolated" | "shared";

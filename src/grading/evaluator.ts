@@ -6,9 +6,14 @@ import type { Crash, Scores, Verifier } from "./verifier.js";
 
 const score = z.object({ result: z.number(), total: z.number() });
 
+const checkpoint = score.extend({
+  error: z.string().nullable(),
+  splitVotes: z.array(z.object({ yes: z.int(), of: z.int() })).optional(),
+});
+
 /** What base_image/supervisor/evaluation.py reports. */
 const reportSchema = z.union([
-  z.object({ score, checkpoints: z.array(score.extend({ error: z.string().nullable() })), strategy: z.string() }),
+  z.object({ score, checkpoints: z.array(checkpoint), strategy: z.string() }),
   z.object({ crash: z.string(), abrupt: z.boolean() }),
 ]);
 
@@ -47,9 +52,9 @@ function parseReport(text: string): Report | undefined {
 }
 
 function scoresOf(task: CompanyTask, report: Exclude<Report, { crash: string }>): Scores {
-  const checkpoints = report.checkpoints.map((checkpoint, position) => ({
+  const checkpoints = report.checkpoints.map((scored, position) => ({
     title: task.checkpoints[position]?.title ?? `Checkpoint ${position + 1}`,
-    ...checkpoint,
+    ...scored,
   }));
   const points = report.score.result - checkpoints.reduce((sum, { result }) => sum + result, 0);
   return { score: report.score, checkpoints, bonus: points > 0 ? { points, strategy: report.strategy } : null };

@@ -1,8 +1,10 @@
 import { EXIT, messageOf, ProctorError } from "../core/errors.js";
 import type { Emit } from "../core/events.js";
+import type { Vote } from "../core/score.js";
 import { withAnySignal } from "../core/waiting.js";
 import type { Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
+import { countVotes, readingOf } from "./judge-votes.js";
 import { environmentModel } from "./model.js";
 import { type Exchange, openRelayServer, Refusal, readJson, sendJson } from "./relay-server.js";
 
@@ -25,10 +27,14 @@ export interface JudgeRelay {
 export async function openJudgeRelay(context: JudgeContext): Promise<JudgeRelay> {
   let failure: Error | undefined;
   let unanswered = 0;
+  const splits: Vote[] = [];
   const server = await openRelayServer(context.sandbox, async (exchange) => {
+    if (exchange.request.url === "/split-votes") return sendJson(exchange.response, 200, splits.splice(0));
     unanswered++;
     try {
-      await withAnySignal([exchange.signal, context.signal], (signal) => answer({ ...exchange, signal }, context));
+      await withAnySignal([exchange.signal, context.signal], (signal) =>
+        answer({ ...exchange, signal }, context, splits),
+      );
     } catch (error) {
       failure ??= exchange.signal.aborted ? abandoned() : judgeFailure(error);
       throw error;
@@ -44,13 +50,15 @@ export async function openJudgeRelay(context: JudgeContext): Promise<JudgeRelay>
       // Otherwise importing litellm loads the agent's .env, and downloads prices.
       LITELLM_MODE: "PRODUCTION",
       LITELLM_LOCAL_MODEL_COST_MAP: "True",
+      // The supervisor collects them there after each check, and so knows whose they are.
+      ...((context.settings.judgeVotes ?? 1) > 1 && { PROCTOR_SPLIT_VOTES_URL: `${server.origin}/split-votes` }),
     },
     failure: () => failure ?? (unanswered > 0 ? abandoned() : undefined),
     close: server.close,
   };
 }
 
-async function answer(exchange: Exchange, { settings, emit }: JudgeContext): Promise<void> {
+async function answer(exchange: Exchange, { settings, emit }: JudgeContext, splits: Vote[]): Promise<void> {
   const { request, response, signal } = exchange;
   if (request.method !== "POST" || !/^(\/v1)?\/+chat\/completions\/?(\?|$)/.test(request.url ?? "")) {
     throw new Refusal(404, `the judge serves only POST /v1/chat/completions, not ${request.method} ${request.url}`);
@@ -65,16 +73,28 @@ async function answer(exchange: Exchange, { settings, emit }: JudgeContext): Pro
   }
   const { readChatRequest, chatCompletion, asEventStream, forTheRecord } = await import("./chat-completions.js");
   const { stream, ...asked } = readChatRequest(body);
-  let completion: ReturnType<typeof chatCompletion> | undefined;
-  await model.complete(asked, {
-    role: "judge",
-    emit,
-    signal,
-    record(reply) {
-      completion = chatCompletion(model.name, reply);
-      return { request: forTheRecord(body), response: completion };
-    },
-  });
+  const read = readingOf(body);
+  const completions: ReturnType<typeof chatCompletion>[] = [];
+  const verdicts: (boolean | undefined)[] = [];
+  for (let vote = 0; vote < (read ? (settings.judgeVotes ?? 1) : 1); vote++) {
+    await model.complete(asked, {
+      role: "judge",
+      emit,
+      signal,
+      record(reply) {
+        const response = chatCompletion(model.name, reply);
+        completions[vote] = response;
+        verdicts[vote] = read?.(reply.text);
+        return { request: forTheRecord(body), response };
+      },
+    });
+  }
+  const { winner, split } = countVotes(verdicts);
+  if (split) {
+    splits.push(split);
+    emit({ type: "notice", level: "info", text: `The judge's vote was split: ${split.yes} of ${split.of} said yes.` });
+  }
+  const completion = completions[winner];
   if (stream && completion)
     response.writeHead(200, { "content-type": "text/event-stream" }).end(asEventStream(completion));
   else sendJson(response, 200, completion);

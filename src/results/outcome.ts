@@ -30,10 +30,13 @@ export function scoreText(record: SampleRecord): string {
 /** What stands beside the checkpoints and explains the score, one sentence each. */
 export function remarksOn(record: SampleRecord): string[] {
   const exam = examResultOf(record);
-  const { bonus, wrecked, tampering = [] } = exam ?? {};
+  const { bonus, wrecked, checkpoints = [], tampering = [] } = exam ?? {};
   return [
     ...(exam?.disputed ? [`disputed: ${disputeOf(exam)}`] : []),
     ...(exam?.differences ?? []),
+    ...checkpoints.flatMap(({ splitVotes = [] }, at) =>
+      splitVotes.map(({ yes, of }) => `split vote on checkpoint ${at + 1}: ${yes} of ${of} said yes`),
+    ),
     ...(bonus ? [`bonus: ${bonus.points > 0 ? "+" : ""}${bonus.points} from ${bonus.strategy}`] : []),
     ...(wrecked ? [`wrecked: ${wrecked}`] : []),
     ...tampering.map((sentence) => `tampering: ${sentence}`),
@@ -53,9 +56,19 @@ export function omissionsOf({ notCopied = [], score, disputed }: ExamResult): st
   return mayMatter ? notCopied.map(({ what, setting }) => `${what} (to grade it: ${setting})`) : [];
 }
 
+/** Python's trace, as an AgentBench worker sends it, ends with the cause. */
+function causeIn(error: string): string {
+  return (
+    error
+      .trim()
+      .split("\n")
+      .at(error.startsWith("Traceback (") ? -1 : 0) ?? ""
+  );
+}
+
 /** The one thing most worth knowing about a sample, beyond its score and status. */
 export function noteOn(record: SampleRecord): string {
-  if (record.error) return record.error.split("\n")[0] ?? "";
+  if (record.error) return causeIn(record.error);
   const exam = examResultOf(record);
   const { checkpoints = [], wrecked, tampering = [] } = exam ?? {};
   if (exam?.disputed) return `disputed: ${disputeOf(exam)}`;
@@ -65,6 +78,7 @@ export function noteOn(record: SampleRecord): string {
   const some = missed.length > 0 && outcomeOf(record) !== "zero";
   const notes = [
     some && `missed checkpoint${missed.length > 1 ? "s" : ""} ${missed.join(", ")}`,
+    checkpoints.some(({ splitVotes }) => splitVotes) && "the judge's vote was split",
     exam && omissionsOf(exam).length > 0 && "not all was copied for grading",
   ];
   return notes.filter(Boolean).join("; ");

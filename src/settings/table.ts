@@ -47,6 +47,7 @@ export const SETTINGS = {
   baseImage: { flag: "base-image", value: "ref", key: "base_image", kind: "text", help: "build every task on this image instead of its FROM" },
   serverHostname: { flag: "server-hostname", value: "host", kind: "text", help: "use the shared service stack on this host" },
   envModel: { flag: "env-model", value: "provider/name", key: "env_model", kind: "text", help: "the model of the NPCs and the judge (default: the LITELLM_* variables)" },
+  judgeVotes: { flag: "judge-votes", value: "n", key: "judge_votes", kind: "count", help: "ask the judge each yes-or-no question this often, and take the majority (default: 1)" },
   temperature: { flag: "temperature", value: "t", key: "model.temperature", kind: "number", help: "sent to the agent's model only if set" },
   topP: { flag: "top-p", value: "p", key: "model.top_p", kind: "number", help: "sent to the agent's model only if set" },
   maxOutputTokens: { flag: "max-output-tokens", value: "n", key: "model.max_output_tokens", kind: "count", help: "the longest reply of the agent's model" },

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { connectWorker } from "../../src/agentbench/worker-task.js";
+import { noteOn } from "../../src/results/outcome.js";
 import { proctor } from "../support/cli.js";
 import { folderWith } from "../support/folders.js";
 import { runInProcess } from "../support/stand-in-model-run.js";
@@ -87,10 +88,9 @@ test.each([0, 1])("a task that raises after %i turns is a task error with its tr
       throw new Error("KeyError: 'x'");
     },
   });
-  expect((await drive(worker)).record).toMatchObject({
-    status: "task error",
-    error: expect.stringContaining("KeyError"),
-  });
+  const { record } = await drive(worker);
+  expect(record).toMatchObject({ status: "task error", error: expect.stringContaining("Traceback") });
+  expect(noteOn(record)).toMatch(/^KeyError/);
 });
 
 test("a full context and a limit reach the task, whose verdict is kept", async () => {

@@ -1,0 +1,37 @@
+import type { Vote } from "../core/score.js";
+import { isRecord } from "../suite/data-file.js";
+
+/** What a helper will make of a reply. Undefined if it is neither yes nor no. */
+type Reading = (reply: string) => boolean | undefined;
+
+/** As `_verdict` in base_image/proctor_helpers/judge.py. */
+const lastLine: Reading = (reply) => {
+  const lines = reply
+    .toLowerCase()
+    .replace(/[*_`#]/g, "")
+    .split("\n")
+    .map((line) => line.trim());
+  const words = lines.filter(Boolean).map((line) => /^(?:verdict\s*:\s*)?(yes|no)[.!]?$/.exec(line)?.[1]);
+  const last = words.at(-1);
+  return last && words.every((word) => !word || word === last) ? last === "yes" : undefined;
+};
+
+/** TheAgentCompany's helper takes these three letters anywhere for a yes. */
+const anywhere: Reading = (reply) => reply.toLowerCase().includes("yes");
+
+/** Undefined for a request that is no yes-or-no question. The agent's text is never in a system message of ours. */
+export function readingOf(request: unknown): Reading | undefined {
+  const messages = isRecord(request) && Array.isArray(request.messages) ? request.messages.filter(isRecord) : [];
+  if (messages.some(({ role, content }) => role === "system" && String(content).includes("VERDICT: yes")))
+    return lastLine;
+  const asked = JSON.stringify(messages).replaceAll("\\n", " ");
+  return /\byes\b/i.test(asked) && /\bno\b/i.test(asked) ? anywhere : undefined;
+}
+
+/** The position of a reply that speaks for the majority. An unclear one counts for neither side, and a tie is a no. */
+export function countVotes(verdicts: ReturnType<Reading>[]): { winner: number; split?: Vote } {
+  const count = (side: boolean): number => verdicts.filter((verdict) => verdict === side).length;
+  const [yes, no] = [count(true), count(false)];
+  const winner = Math.max(0, verdicts.indexOf(yes > no));
+  return yes > 0 && no > 0 ? { winner, split: { yes, of: yes + no } } : { winner };
+}
