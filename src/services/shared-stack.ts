@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import { join } from "../sandbox/tunnel.js";
 import type { OpenPort, Sandbox } from "../sandbox/types.js";
 import type { Settings } from "../settings/table.js";
+import { assertGitlabToken } from "./gitlab-token.js";
 import type { SharedService } from "./needed-services.js";
 import { StackControl } from "./stack-control.js";
 import type { RunningServices, StartContext } from "./types.js";
@@ -33,6 +34,8 @@ export async function joinSharedStack(
     // Even if one fails, the others run to their end: the next sample must not meet a reset under way.
     const resets = await Promise.allSettled(controls.map((control) => control.reset(signal)));
     for (const reset of resets) if (reset.status === "rejected") throw reset.reason;
+    const gitlab = services.find(({ name }) => name === "gitlab");
+    if (gitlab) await assertGitlabToken(host, gitlab.port, signal);
     for (const { port } of services) relays.push(await relay(sandbox, host, port));
   } catch (error) {
     await stop();

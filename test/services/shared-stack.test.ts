@@ -58,6 +58,13 @@ test("only the declared services are reset and reachable, and an old instance's 
   expect(await exitCodes(3000, 8100)).toEqual([7, 7]);
 });
 
+test("a GitLab that refuses the evaluators' token is a fault, which says how to renew it", async () => {
+  await ask(2999, "/mode/token/expired");
+  const error = await start(["gitlab"]).catch((thrown) => thrown);
+  await ask(2999, "/mode/token/valid");
+  expect(describeError(error)).toMatch(/refuses the evaluators' token "root-token".*gitlab-rails runner/s);
+});
+
 test("resets that block are made all at once", async () => {
   for (const name of ["gitlab", "owncloud"]) await ask(2999, `/mode/${name}/meeting`);
   const running = await start(["gitlab", "owncloud"]);

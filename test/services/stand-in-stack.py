@@ -60,10 +60,13 @@ class Handler(BaseHTTPRequestHandler):
         name = next((name for name, port in PORTS.items() if port == self.request.getsockname()[1]), None)
         if self.path == "/meet":
             meeting.wait()
+        expired = modes.get("token") == "expired"
         if name and self.command == "POST":
             marks[name].append(self.path[1:])
             log.append([self.path[1:], name])
         status, body = (200, marks[name]) if name else control(self.path)
+        if self.path == "/api/v4/user" and (expired or self.headers["private-token"] != "root-token"):
+            status = 401
         self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps(body).encode())
