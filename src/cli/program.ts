@@ -90,7 +90,7 @@ export function createProgram(onExitCode: (code: number) => void): Command {
     .option("--json", "the same as --format json")
     .option("--format <format>", "text, json, markdown, junit, csv or html")
     .option("--out <file>", "write to this file instead of standard output")
-    .option("--export-tac <dir>", "write TheAgentCompany's eval_<task>-image.json files into this folder")
+    .option("--export-tac <dir>", "write TheAgentCompany's eval_ and traj_ files into this folder")
     .option("--agent <name>", "only this agent's samples")
     .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower");
   command("compare <run> <other>", "pair two runs by task, and say whether they differ beyond noise")

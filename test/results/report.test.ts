@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { describeError } from "../../src/core/errors.js";
@@ -243,7 +243,9 @@ describe("the export for TheAgentCompany", () => {
     const out = folderWith();
     const { code, stderr } = await proctor(["report", dir, "--export-tac", out]);
     expect([code, stderr]).toEqual([0, expect.stringMatching(/Wrote 4 result files.*No file for 2 samples/s)]);
-    expect(readdirSync(join(out, "trial-2"))).toEqual(["eval_sde-fix-image.json", "eval_sde-port-image.json"]);
+    expect(readdirSync(join(out, "trial-2"))).toEqual(
+      ["eval_sde-fix", "eval_sde-port", "traj_sde-fix", "traj_sde-port"].map((name) => `${name}-image.json`),
+    );
     expect(JSON.parse(readFileSync(join(out, "trial-2/eval_sde-port-image.json"), "utf8"))).toEqual({
       checkpoints: [
         { total: 1, result: 1 },
@@ -253,10 +255,32 @@ describe("the export for TheAgentCompany", () => {
     });
   });
 
+  it("gives its summary script the agent's calls, but only of a model that it has a price for", async () => {
+    const callsOf = async (model) => {
+      const out = folderWith();
+      const call = { type: "model-call", role: "agent", model, usage: usage(100, 10, 0.25) };
+      const run = reportOf(await storeRun(pass));
+      const [events] = readdirSync(run.runs[0].dir, { recursive: true }).filter((path) =>
+        path.endsWith("/events.jsonl"),
+      );
+      appendFileSync(
+        join(run.runs[0].dir, events),
+        `${JSON.stringify({ time: 1, sample: run.records[0].sample, ...call })}\n`,
+      );
+      exportTac(run, out);
+      return JSON.parse(readFileSync(join(out, "traj_a-image.json"), "utf8")).at(-1).tool_call_metadata;
+    };
+    expect((await callsOf("openai/gpt-4o")).model_response.usage).toEqual({
+      prompt_tokens: 100,
+      completion_tokens: 10,
+    });
+    expect(await callsOf("ollama/qwen3")).toBeUndefined();
+  });
+
   it("needs no sub-folder for one trial, and refuses to mix with another run's files", async () => {
     const [run, out] = [reportOf(await storeRun(pass)), folderWith()];
     exportTac(run, out);
-    expect(readdirSync(out)).toEqual(["eval_a-image.json"]);
+    expect(readdirSync(out)).toEqual(["eval_a-image.json", "traj_a-image.json"]);
     writeFileSync(join(out, "eval_b-image.json"), "{}");
     expect(() => exportTac(run, out)).toThrow("not from the run being exported");
   });

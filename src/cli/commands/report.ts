@@ -71,6 +71,7 @@ function exportResults(run: MergedRun, dir: string): void {
   const written = exportTac(run, dir);
   const without = run.records.length + run.missing.length - written;
   tell(`Wrote ${counted(written, "result file")} to ${dir}.`);
+  tell("TheAgentCompany's summary script shows 0 steps and no cost for an agent whose model it has no price for.");
   if (without > 0)
     tell(`No file for ${counted(without, "sample")} without a score; a mean over the files leaves them out.`);
 }

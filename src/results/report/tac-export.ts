@@ -1,15 +1,16 @@
 import { existsSync, mkdirSync, readdirSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { messageOf, ProctorError } from "../../core/errors.js";
 import type { SampleId } from "../../core/events.js";
 import { examResultOf, type Score } from "../../core/score.js";
 import { replaceFile } from "../disk.js";
 import { folderName, substituteName } from "../layout.js";
 import type { MergedRun } from "../merge-runs.js";
+import { tacTrajectory } from "./tac-trajectory.js";
 
 /**
- * Writes TheAgentCompany's result file for each graded sample, and returns how many. Its scripts read one agent and
- * one trial from a folder, so where there are more of either, each gets a sub-folder.
+ * Writes TheAgentCompany's two files for each graded sample, and returns how many samples. Its scripts read one agent
+ * and one trial from a folder, so where there are more of either, each gets a sub-folder.
  */
 export function exportTac(run: MergedRun, dir: string): number {
   const files = filesOf(run, dir);
@@ -25,19 +26,19 @@ export function exportTac(run: MergedRun, dir: string): number {
   } catch (error) {
     throw ProctorError.is(error) ? error : new ProctorError(`cannot be written to: ${messageOf(error)}`, { file: dir });
   }
-  return files.size;
+  return [...files.keys()].filter((path) => basename(path).startsWith("eval_")).length;
 }
 
-function filesOf({ records, agents }: MergedRun, dir: string): Map<string, string> {
+function filesOf({ records, agents, sourceOf }: MergedRun, dir: string): Map<string, string> {
   const suites = [...new Set(records.filter(examResultOf).map(({ sample }) => sample.task))];
   const hasTrials = records.some(({ sample }) => sample.trial > 1);
-  const pathOf = ({ agent, task, index, trial }: SampleId): string =>
+  const pathOf = (kind: "eval" | "traj", { agent, task, index, trial }: SampleId): string =>
     join(
       dir,
       agents.length > 1 ? folderName(agent, agents) : "",
       suites.length > 1 ? folderName(task, suites) : "",
       hasTrials ? `trial-${trial}` : "",
-      `eval_${/^[^/\\\p{Cc}]{1,100}$/u.test(String(index)) ? index : substituteName(index)}-image.json`,
+      `${kind}_${/^[^/\\\p{Cc}]{1,100}$/u.test(String(index)) ? index : substituteName(index)}-image.json`,
     );
   const bare = ({ total, result }: Score): Score => ({ total, result });
   const files = new Map<string, string>();
@@ -45,7 +46,8 @@ function filesOf({ records, agents }: MergedRun, dir: string): Map<string, strin
     const exam = examResultOf(record);
     if (!exam) continue;
     const content = { checkpoints: exam.checkpoints.map(bare), final_score: bare(exam.score) };
-    files.set(pathOf(record.sample), `${JSON.stringify(content, null, 4)}\n`);
+    files.set(pathOf("eval", record.sample), `${JSON.stringify(content, null, 4)}\n`);
+    files.set(pathOf("traj", record.sample), `${JSON.stringify(tacTrajectory(record, sourceOf(record)), null, 4)}\n`);
   }
   return files;
 }
@@ -53,7 +55,7 @@ function filesOf({ records, agents }: MergedRun, dir: string): Map<string, strin
 /** A file left by another run would be summed up with this one's. */
 function assertNoStrangers(folder: string, files: Map<string, string>): void {
   const names = existsSync(folder) ? readdirSync(folder) : [];
-  const stranger = names.find((name) => /^eval_.*\.json$/.test(name) && !files.has(join(folder, name)));
+  const stranger = names.find((name) => /^(eval|traj)_.*\.json$/.test(name) && !files.has(join(folder, name)));
   if (!stranger) return;
   throw new ProctorError("this result is not from the run being exported", {
     file: join(folder, stranger),
