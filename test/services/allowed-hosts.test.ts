@@ -37,7 +37,11 @@ afterAll(() => Promise.all(servers.map((server) => server.close())));
 
 const refusalsIn = (events) =>
   events.flatMap(({ type, text }) => (type === "notice" && /to (\S+) was refused/.exec(text)?.[1]) || []);
-const ROUTES = "grep -c '^eth[0-9]*\t00000000' /proc/net/route";
+/** Counts the gateways that answer on the link. Docker 20.10 gives an internal network a route to one that is not there. */
+const ROUTES = String.raw`sed -nE 's/^\S+\t0{8}\t(..)(..)(..)(..).*/0x\4 0x\3 0x\2 0x\1/p' /proc/net/route |
+  while read -r bytes; do
+    gateway=$(printf %d.%d.%d.%d $bytes); echo >/dev/udp/$gateway/9; sleep 1; grep "^$gateway " /proc/net/arp
+  done | grep -c ' 0x2 '`;
 
 test("with --allow-host, root reaches those hosts over HTTP and TLS, and nothing else", async () => {
   const attempts = [
