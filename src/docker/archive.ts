@@ -44,15 +44,19 @@ function addFolder(
   });
 }
 
-export function packContext({ dir, onDisk, given }: BuildContext): Packed {
+export function refuseOddNames({ dir, onDisk }: BuildContext, carrier: string): void {
   const odd = [...onDisk.keys()].find(isOddName);
-  if (odd) {
-    throw new ProctorError("this file's name is not UTF-8, which the classic builder and the queue cannot carry", {
-      file: join(dir ?? "", odd),
-      fix: "Rename it, or build on this machine with an engine that has BuildKit.",
-      permanent: true,
-    });
-  }
+  if (!odd) return;
+  throw new ProctorError(`this file's name is not UTF-8, which ${carrier} cannot carry`, {
+    file: join(dir ?? "", odd),
+    fix: "Rename it, or give it that name in a RUN step.",
+    permanent: true,
+  });
+}
+
+export function packContext(context: BuildContext): Packed {
+  refuseOddNames(context, "the classic builder and the queue");
+  const { dir, onDisk, given } = context;
   return archiveOf(async (pack) => {
     const ignore = (file: string): boolean => !onDisk.has(relative(dir ?? "", file).replaceAll(sep, "/"));
     if (dir) await addFolder(pack, dir, { ignore });

@@ -17,6 +17,7 @@ import {
 } from "../sandbox/dockerfile-parents.js";
 import { diskFull } from "../sandbox/faults.js";
 import type { BuildOptions, BuildRecipe, Image, ImageDescription, Images } from "../sandbox/types.js";
+import { refuseOddNames } from "./archive.js";
 import { type Builder, type BuildOrder, chooseBuilder, proxyArguments } from "./builders.js";
 import { type Connection, engineWords } from "./connection.js";
 import { credentialsFor } from "./credentials.js";
@@ -173,6 +174,7 @@ export class DockerImages implements Images {
     const image = progress.error ? undefined : await this.#find(plan.tag, plan.platform);
     if (image) return image;
     const { step, error = "the engine ended it early" } = progress;
+    if (error.includes("invalid UTF-8")) refuseOddNames(plan.context, "this engine's BuildKit");
     throw new ProctorError(
       `the build of ${recipe.name} failed${step ? ` at "${step.slice(0, 200)}"` : ""}: ${error.trim()}`,
       {

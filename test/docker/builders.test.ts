@@ -3,6 +3,7 @@ import { symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
+import { describeError } from "../../src/core/errors.js";
 import { Connection } from "../../src/docker/connection.js";
 import { connectEngine } from "../../src/docker/engine.js";
 import { followProgress } from "../../src/docker/progress.js";
@@ -49,12 +50,20 @@ RUN echo 42 > /kept/seed
   test("gets every kind of name, many files and a large one, and nothing of Proctor's", async () => {
     const many = Object.fromEntries(Array.from({ length: 3000 }, (_, at) => [`many/${at}`, `${at}`]));
     const dir = folderWith({ ...many, "a/b": "", "a-b": "", "a.b/c": "", ü: "", large: "x".repeat(9_000_000) });
-    writeFileSync(Buffer.concat([Buffer.from(`${dir}/caf`), Buffer.of(0xe9)]), "latin\n");
     symlinkSync("a/b", join(dir, "link"));
-    const command = "cd /c; LC_ALL=C ls -Ab; cat caf* many/2999; wc -c < large; readlink link";
+    const command = "cd /c; LC_ALL=C ls -Ab; cat many/2999; wc -c < large; readlink link";
     expect(await inImage({ dir, dockerfile: `${FROM}COPY . /c\n` }, command)).toBe(
-      "a\na-b\na.b\ncaf\\351\nlarge\nlink\nmany\n\\303\\274\nlatin\n29999000000\na/b\n",
+      "a\na-b\na.b\nlarge\nlink\nmany\n\\303\\274\n29999000000\na/b\n",
     );
+  });
+
+  test("gets a name that is not UTF-8, or names the file that this engine refuses", async () => {
+    const dir = folderWith();
+    writeFileSync(Buffer.concat([Buffer.from(`${dir}/caf`), Buffer.of(0xe9)]), "latin\n");
+    const built = inImage({ dir, dockerfile: `${FROM}COPY . /c\n` }, "cd /c; LC_ALL=C ls -Ab; cat caf*");
+    const outcome = await built.catch((error) => describeError(error));
+    const mayRefuse = Number.parseInt(version.Version, 10) > 26 && outcome.includes("UTF-8");
+    expect(outcome).toMatch(mayRefuse ? /\/caf.*name is not UTF-8/ : /^caf\\351\nlatin\n$/);
   });
 
   test("names the step that failed, with its line and its own output", async () => {
