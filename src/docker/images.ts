@@ -171,7 +171,9 @@ export class DockerImages implements Images {
     const lacksFolder = /No such file|Directory nonexistent|nonexistent directory|can't cd/i.test(first.output);
     const mended = first.error && lacksFolder && withVolumeFolders(plan.dockerfile, first.step ?? "");
     const progress = mended ? await attempt(mended) : first;
-    const image = progress.error ? undefined : await this.#find(plan.tag, plan.platform);
+    // The containerd store refuses a tag that another process has just made. It stands for the same inputs.
+    const hasFailed = progress.error && !progress.error.includes(`${plan.tag}": already exists`);
+    const image = hasFailed ? undefined : await this.#find(plan.tag, plan.platform);
     if (image) return image;
     const { step, error = "the engine ended it early" } = progress;
     if (error.includes("invalid UTF-8")) refuseOddNames(plan.context, "this engine's BuildKit");

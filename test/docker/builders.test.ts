@@ -66,6 +66,12 @@ RUN echo 42 > /kept/seed
     expect(outcome).toMatch(mayRefuse ? /\/caf.*name is not UTF-8/ : /^caf\\351\nlatin\n$/);
   });
 
+  test("gives one image to all who build it at the same moment", async () => {
+    const dockerfile = `${FROM}RUN echo made > /made # ${randomUUID()}\n`;
+    const seen = await Promise.all([1, 2, 3].map(() => inImage({ dockerfile }, "cat /made")));
+    expect(seen).toEqual(["made\n", "made\n", "made\n"]);
+  });
+
   test("names the step that failed, with its line and its own output", async () => {
     const dir = folderWith({ Dockerfile: `${FROM}RUN echo earlier ${randomUUID()}\nRUN echo cause; \\\n  exit 7\n` });
     await expect(inImage({ dir }, "true")).rejects.toMatchObject({
