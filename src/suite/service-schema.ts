@@ -44,7 +44,13 @@ export const healthcheck = closedMap({
   test: test.optional().describe("[CMD, program, ...], [CMD-SHELL, line], a line for the shell, or [NONE]."),
   interval: duration.optional(),
   timeout: duration.optional(),
-  retries: z.int().min(0, "Give a whole number from 0.").optional(),
+  // Compose takes it as text too, which is what a variable gives.
+  retries: z
+    .preprocess(
+      (given) => (typeof given === "string" && /^\d+$/.test(given) ? Number(given) : given),
+      z.int().min(0, "Give a whole number from 0."),
+    )
+    .optional(),
   start_period: duration.optional(),
   start_interval: duration.optional().describe("Accepted, and without effect."),
   disable: z.boolean().optional(),

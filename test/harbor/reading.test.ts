@@ -13,6 +13,11 @@ const places = ({ problems }) => problems.map(({ rule, file, line }) => `${rule}
 const files = (given) =>
   Object.entries(given).map(([path, text]) => ({ path, kind: "file", content: Buffer.from(text) }));
 
+test("a health check's retries may be text, as Compose allows", () => {
+  const compose = 'services:\n  db: {image: db, healthcheck: {test: "true", retries: "30"}}\n';
+  expect(read({ [COMPOSE]: compose }).container.sidecars[0].healthcheck.retries).toBe(30);
+});
+
 describe("task.toml", () => {
   test("is read with its old names, and the canary is cut from the instruction", () => {
     const task = read({
