@@ -8,5 +8,6 @@ export default defineConfig({
     maxWorkers: 3,
     testTimeout: 180_000,
     hookTimeout: 180_000,
+    chaiConfig: { truncateThreshold: 2000 },
   },
 });

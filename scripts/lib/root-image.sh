@@ -3,13 +3,12 @@
 # It holds every package that a bundled Dockerfile asks for; those then find nothing missing and download nothing.
 
 ROOT_IMAGE=debian:trixie-slim
+# The browser's packages are four times the rest, so they have an image of their own, made only when it is asked for.
+BROWSER_ROOT_IMAGE=proctor-browser-packages
 ROOT_CACHE=${PROCTOR_ENGINE_CACHE:-/var/cache/proctor}
 DEBIAN_KEYRING=/usr/share/keyrings/debian-archive-keyring.gpg
 
-root_packages() {
-  find "$CHECKOUT/base_image" "$CHECKOUT/tasks" -name packages.txt -exec cat {} + |
-    grep -v '^\s*\(#\|$\)' | LC_ALL=C sort -u | paste -sd,
-}
+packages_in() { find "$@" -name packages.txt -exec cat {} + | grep -v '^\s*\(#\|$\)' | LC_ALL=C sort -u | paste -sd,; }
 
 # Prints nothing where apt has no Debian source, as on Ubuntu; mmdebstrap then uses its own default.
 debian_mirror() {
@@ -24,7 +23,7 @@ find_debian() {
 
 bootstrap_root() {
   local packages=$1 archive=$2 mirror sources=()
-  say "Making the root image from Debian's packages. This happens once and takes about two minutes."
+  say "Making $3 from Debian's packages. This happens once and takes a few minutes."
   need mmdebstrap:mmdebstrap
   find_debian
   mirror=$(debian_mirror)
@@ -39,13 +38,18 @@ bootstrap_root() {
 }
 
 ensure_root_image() {
-  local packages key archive
-  packages=$(root_packages)
+  ensure_image "$ROOT_IMAGE" "$(packages_in "$CHECKOUT/base_image" "$CHECKOUT/tasks" ! -path "$CHECKOUT/base_image/browser/*")"
+}
+
+ensure_browser_root_image() { ensure_image "$BROWSER_ROOT_IMAGE" "$(packages_in "$CHECKOUT/base_image/browser")"; }
+
+ensure_image() {
+  local image=$1 packages=$2 key archive
   key=$(printf '%s' "$packages" | sha256sum | cut -c1-16)
   archive=$ROOT_CACHE/root-$key.tar
-  [ "$(private_docker image inspect --format '{{index .Config.Labels "proctor.packages"}}' "$ROOT_IMAGE" 2>/dev/null)" != "$key" ] ||
+  [ "$(private_docker image inspect --format '{{index .Config.Labels "proctor.packages"}}' "$image" 2>/dev/null)" != "$key" ] ||
     return 0
-  [ -f "$archive" ] || bootstrap_root "$packages" "$archive"
+  [ -f "$archive" ] || bootstrap_root "$packages" "$archive" "$image"
   private_docker import --change "LABEL proctor.packages=$key" --change 'CMD ["bash"]' \
-    --change 'ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin' "$archive" "$ROOT_IMAGE" >/dev/null
+    --change 'ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin' "$archive" "$image" >/dev/null
 }

@@ -26,3 +26,9 @@ set_up_engine() {
   unset DOCKER_CONTEXT DOCKER_TLS_VERIFY DOCKER_CERT_PATH
   eval "$(scripts/engine env)"
 }
+
+# Any other engine downloads the browser's packages itself.
+set_up_browser() {
+  [ "$(scripts/engine env)" != "$(printf 'export DOCKER_HOST=%q' "$(node dist/cli.js doctor --engine-address)")" ] ||
+    scripts/engine browser
+}

@@ -9,13 +9,16 @@ import type { Settings } from "../settings/table.js";
 const LARGEST_VARIABLE_BYTES = 120 * 1024;
 
 /** What every command-line agent gets, whether it is run or replayed. */
-export function instructionInput({ instruction, task }: AgentWorkspace): {
+export function instructionInput(
+  { instruction, task }: AgentWorkspace,
+  mcpServers = task.offers?.mcpServers ?? [],
+): {
   env: Record<string, string>;
   stdin: string;
 } {
   const fits = Buffer.byteLength(instruction) <= LARGEST_VARIABLE_BYTES;
   const text = fits ? instruction : `Read ${task.instructionPath ?? "your standard input"} and do what it says.`;
-  const { mcpServers = [], skillsDir } = task.offers ?? {};
+  const skillsDir = task.offers?.skillsDir;
   const offers = {
     ...(mcpServers.length > 0 && { PROCTOR_MCP_SERVERS: JSON.stringify(mcpServers) }),
     ...(skillsDir && { PROCTOR_SKILLS_DIR: skillsDir }),

@@ -1,6 +1,7 @@
 import { lastLines, ProctorError } from "../core/errors.js";
 import type { CommandResult } from "../core/events.js";
 import type { SampleStatus } from "../core/values.js";
+import type { McpServer } from "../formats/requests.js";
 import { AgentRelay } from "../models/agent-relay.js";
 import { resolveModel } from "../models/model.js";
 import { requirePrice } from "../models/prices.js";
@@ -11,6 +12,7 @@ import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.j
 import type { Settings } from "../settings/table.js";
 import { readText } from "../suite/text.js";
 import { instructionInput, passedVariables, relayVariables } from "./exec-environment.js";
+import { openToolServer } from "./tool-server.js";
 
 /** Any command-line agent, run in the task's container. */
 export function execAgent(command: string, settings: Settings): ContainerAgent {
@@ -30,7 +32,7 @@ export function execAgent(command: string, settings: Settings): ContainerAgent {
       const { emit, budget } = workspace.session;
       refuseUncounted(budget.limits.tokens ?? budget.limits.cost);
       emit({ type: "notice", level: "info", text: "With --agent-direct, steps, tokens and cost are not counted." });
-      return statusOfExit(workspace, command, await runProgram(workspace, command, passed));
+      return statusOfExit(workspace, command, await runProgram(workspace, command, () => passed));
     },
   };
 }
@@ -54,14 +56,21 @@ function refuseUncounted(limit: number | undefined): void {
   });
 }
 
-function runProgram(
+/** `variables` gets the MCP servers: the task's own, and the one with Proctor's tools. */
+async function runProgram(
   workspace: AgentWorkspace,
   command: string,
-  variables: Record<string, string>,
+  variables: (servers: McpServer[]) => Record<string, string>,
   more: { signal?: AbortSignal; reportsSteps?: boolean } = {},
 ): Promise<CommandResult> {
-  const { env, stdin } = instructionInput(workspace);
-  return workspace.runProgram(command, { env: { ...env, ...variables }, stdin, ...more });
+  const tools = await openToolServer(workspace, more.reportsSteps ?? false);
+  const servers = [...(workspace.task.offers?.mcpServers ?? []), ...tools.servers];
+  const { env, stdin } = instructionInput(workspace, servers);
+  try {
+    return await workspace.runProgram(command, { env: { ...env, ...variables(servers) }, stdin, ...more });
+  } finally {
+    await tools.close();
+  }
 }
 
 export interface RelayedProgram {
@@ -71,7 +80,7 @@ export interface RelayedProgram {
   /** The providers that have answered in this run. */
   proven: Set<string>;
   /** For a program that Proctor knows: its further variables, and what reads its steps. */
-  known?: { variables(server: RelayServer): Record<string, string>; watcher: StepWatcher };
+  known?: { variables(server: RelayServer, mcpServers: McpServer[]): Record<string, string>; watcher: StepWatcher };
 }
 
 export async function runRelayed(
@@ -96,7 +105,7 @@ export async function runRelayed(
     result = await runProgram(
       workspace,
       command,
-      { ...relayed, ...known?.variables(server), ...passed },
+      (mcpServers) => ({ ...relayed, ...known?.variables(server, mcpServers), ...passed }),
       { signal: relay.signal, reportsSteps: Boolean(known) },
     );
   } catch (error) {

@@ -8,6 +8,7 @@ type ToolResult = Extract<AssistantPart, { type: "tool-result" }>;
 
 const SMALLEST_WINDOW = 1000;
 const MUCH_LONGER = 2000;
+const NO_VISION = "[The picture is left out, since you cannot see pictures. Get at its content in another way.]";
 
 interface Entry {
   item: HistoryItem;
@@ -21,6 +22,7 @@ interface Entry {
  */
 export class Conversation {
   hasAnswered = false;
+  seesPictures = true;
   #entries: Entry[] = [];
   /** It stands in for the first `covers` entries. */
   #summary: { text: string; covers: number } | undefined;
@@ -32,7 +34,7 @@ export class Conversation {
     const changed = history.findIndex((item, at) => !isSame(item, this.#entries[at]?.item));
     const kept = changed < 0 ? history.length : changed;
     if (kept < (this.#summary?.covers ?? 0)) this.#summary = undefined;
-    this.#entries = [...this.#entries.slice(0, kept), ...history.slice(kept).map((item) => ({ item: { ...item } }))];
+    this.#entries = history.map((item, at) => ({ ...(at < kept && this.#entries[at]), item: { ...item } }));
   }
 
   addOwn(item: HistoryItem, verbatim: ModelMessage[]): void {
@@ -81,7 +83,8 @@ export class Conversation {
     let replies: HistoryItem[] = [];
     for (const { item, verbatim } of this.#visible()) {
       if (item.role === "user") {
-        replies.push(item);
+        const isUnseen = !this.seesPictures && item.images?.length;
+        replies.push(isUnseen ? { ...item, images: [], content: `${item.content}\n\n${NO_VISION}` } : item);
         continue;
       }
       messages.push(...userTurn(calls, replies), ...(verbatim ?? [messageOfItem(item)]));
@@ -92,12 +95,12 @@ export class Conversation {
   }
 }
 
+/** A page that has given way to its brief is still the same item: some providers refuse a call without its signature. */
 function isSame(one: HistoryItem, other: HistoryItem | undefined): boolean {
   const ids = ({ toolCalls = [], toolCallId }: HistoryItem): string =>
     [toolCallId, ...toolCalls.map(({ id }) => id)].join();
-  return (
-    one.role === other?.role && one.content === other.content && one.images === other.images && ids(one) === ids(other)
-  );
+  if (one.role !== other?.role || ids(one) !== ids(other)) return false;
+  return one.brief ? one.brief === other.brief : one.content === other.content && one.images === other.images;
 }
 
 /** A result whose call is gone becomes plain text, and a call that the Task never answered gets a result that says so. */

@@ -22,6 +22,11 @@ Look before you change things, read what each command prints, and check your wor
 Commands get no input: avoid editors, pagers and prompts, and start servers in the background.
 Call finish when the task is done, or when you are sure that it cannot be done.`;
 
+const BROWSER_PROMPT = `You are working alone on a task, with the tools that you are given.
+Nobody reads your replies or answers questions in them, so keep going until the task is done.
+Read what each call shows you, and check your work at the end.
+Call finish when the task is done, or when you are sure that it cannot be done.`;
+
 /** The built-in agent: PROVIDER/NAME answers each turn of any Task, with the tools that the Task offers. */
 export function modelAgent(spec: string, settings: Settings): Agent {
   const model = resolveModel(spec, settings);
@@ -69,6 +74,14 @@ async function takeTurnThatFits(
 ): Promise<AgentOutput> {
   const attempt = (): Promise<AgentOutput> =>
     takeTurn(model, conversation, settings, options).catch((error) => {
+      if (error instanceof ModelError && error.fault.kind === "vision" && conversation.seesPictures) {
+        conversation.seesPictures = false;
+        warnOnce(
+          options.emit,
+          `${model.name} cannot see pictures, and is told so in their place. Use a model with vision.`,
+        );
+        return attempt();
+      }
       if (!(error instanceof ModelError && error.fault.kind === "context" && conversation.hasAnswered)) throw error;
       options.emit({ type: "notice", level: "info", text: `The context is full: ${error.fault.message}` });
       return FULL_CONTEXT;
@@ -155,9 +168,9 @@ function requestOf(tools: Tool[], settings: Settings): Omit<ModelRequest, "messa
     inputSchema: parameters,
   }));
   // Any other Task is asked in its own words alone, so that scores compare with other harnesses.
-  const inShell = ["bash", "finish"].every((name) => tools.some((tool) => tool.name === name));
+  const has = (name: string): boolean => [name, "finish"].every((one) => tools.some((tool) => tool.name === one));
   return {
-    system: inShell ? SHELL_PROMPT : undefined,
+    system: has("bash") ? SHELL_PROMPT : has("browser") ? BROWSER_PROMPT : undefined,
     options: { temperature, topP, maxOutputTokens, tools: functions.length ? functions : undefined },
     effort,
     cache: true,

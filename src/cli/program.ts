@@ -6,7 +6,15 @@ import { SETTING_ROWS, type SettingName } from "../settings/table.js";
 export type CommandAction<Options> = (operands: string[], options: Options) => Promise<number>;
 
 const RUN_ONLY: SettingName[] = ["agent", "trials", "retries"];
-const OF_BUILD: SettingName[] = ["baseImage", "buildTimeout", "concurrency", "serverHostname", "platform", "taskEnv"];
+const OF_BUILD: SettingName[] = [
+  "baseImage",
+  "buildTimeout",
+  "concurrency",
+  "serverHostname",
+  "platform",
+  "taskEnv",
+  "tools",
+];
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];

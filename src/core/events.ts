@@ -24,6 +24,7 @@ export const PHASES = [
   "npcs",
   "populate",
   "post-init",
+  "login",
   "agent",
   "grade",
   "remove",
@@ -101,7 +102,8 @@ export type SampleActivity =
   | ({ type: "command-started" } & CommandStart)
   /** Live and possibly thinned; `command-finished` has what the agent saw. */
   | { type: "command-output"; text: string }
-  | ({ type: "command-finished" } & CommandResult)
+  /** `pictures` are paths in the sample's folder. */
+  | ({ type: "command-finished"; pictures?: string[] } & CommandResult)
   /** A piece of a file to keep in the sample's folder, in base64. The first piece has the offset 0. */
   | { type: "file"; path: string; offset: number; data: string }
   | { type: "npc-message"; from: string; to: string; text: string }

@@ -9,14 +9,21 @@ export type Tool = {
 
 export type ToolCall = { id: string; name: string; arguments: { [key: string]: Json } };
 
-/** `data` is the file in base64. */
-export type MessageImage = { mediaType: string; data: string };
+export type MessageImage = {
+  mediaType: string;
+  /** The file in base64. A run folder leaves it empty where there is a `path`. */
+  data: string;
+  /** Where in the sample's folder a tool's picture is saved. */
+  path?: string;
+};
 
 export type HistoryItem = {
   role: "user" | "agent";
   content: string;
   /** On a user's item: pictures that go with the text. */
   images?: MessageImage[];
+  /** On a user's item: what the agent is shown in its place once it is old. */
+  brief?: string;
   /** On an agent's item: the tools it called. */
   toolCalls?: ToolCall[];
   /** On a user's item: the call whose result this is. */

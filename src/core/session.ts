@@ -3,6 +3,7 @@ import type { Budget } from "./budget.js";
 import { ProctorError } from "./errors.js";
 import type { Emit, SampleId } from "./events.js";
 import type { HistoryItem, Tool } from "./messages.js";
+import { withOldItemsBrief } from "./old-items.js";
 import type { Session } from "./task.js";
 import { unlessAborted, withAnySignal } from "./waiting.js";
 
@@ -60,7 +61,7 @@ export class AgentSession implements Session {
 
   async #ask(signal: AbortSignal): Promise<AgentOutput> {
     const { sample, tools, emit, budget } = this;
-    const reply = this.agent.respond([...this.history], { sample, tools, signal, emit, budget });
+    const reply = this.agent.respond(withOldItemsBrief(this.history), { sample, tools, signal, emit, budget });
     const output = this.#toOutput(await unlessAborted(Promise.resolve(reply), signal));
     if (output.status === "cancelled" && budget.exhausted()) return this.#refuse();
     if (output.status === "normal") {

@@ -1,6 +1,7 @@
 import { basename, dirname, resolve } from "node:path";
 import picomatch from "picomatch";
 import { ProctorError } from "../core/errors.js";
+import { withBuiltinChat } from "../suite/chat-only.js";
 import { entriesOf } from "../suite/folder.js";
 import { isError } from "../suite/problems.js";
 import { readSuite } from "../suite/read-suite.js";
@@ -30,16 +31,21 @@ export function readTask(dir: string): TaskDefinition {
 }
 
 /** Each path is a task folder or a folder of them. Tasks of one suite share one Suite; a missing path throws. */
-export function loadTasks(paths: string[], { only = [] }: { only?: string[] } = {}): TaskDefinition[] {
+export function loadTasks(
+  paths: string[],
+  { only = [], chatOnly = false }: { only?: string[]; chatOnly?: boolean } = {},
+): TaskDefinition[] {
+  const suiteIn = (dir: string): Suite => (chatOnly ? withBuiltinChat(readSuite(dir)) : readSuite(dir));
   const wanted = only.length > 0 ? picomatch(only.filter(Boolean), { dot: true }) : () => true;
   const suites = new Map<string, Suite>();
   return [...new Set(paths.flatMap(findTaskDirs))]
     .filter((dir) => wanted(basename(dir)))
     .map((dir) => {
-      const suite = suites.get(dirname(dir)) ?? readSuite(dirname(dir));
+      const suite = suites.get(dirname(dir)) ?? suiteIn(dirname(dir));
       suites.set(dirname(dir), suite);
       return readTaskIn(suite, dir);
-    });
+    })
+    .filter(({ dependencies }) => !chatOnly || dependencies.every((name) => name === "rocketchat"));
 }
 
 /** The tasks that a command's operands name, by default those in ./tasks. Throws if there is none. */

@@ -11,6 +11,8 @@ export type FaultKind =
   /** The account may not send this much at once, though the model could read it. */
   | "size"
   | "tools"
+  /** The model takes no pictures. */
+  | "vision"
   | "setting"
   /** The server could not parse the model's own tool call. */
   | "malformed"
@@ -49,6 +51,7 @@ const SIGNS: Sign[] = [
   { kind: "context", words: /context[_ ](length|window|limit|size)|(prompt|input) (is )?too long|input token count.*exceeds|maximum (prompt|model) length|request_too_large|too many (input )?tokens|reduce the length|max_tokens must be at least 1, got -/i },
   { kind: "reasoning-wanted", words: /reasoning_content.{0,60}must be passed back|missing .?reasoning_content|reasoning_content is missing/i },
   { kind: "reasoning-refused", status: [400, 422], words: /(?=.*\b(reasoning(_content|_details)?|thinking_blocks)\b(?![._ ]effort))(?=.*(message|assistant|reasoning_content))(?=.*(unsupported|not (permitted|allowed|supported)|unknown|unrecognized|unexpected|extra))/is },
+  { kind: "vision", words: /(not|n't|no endpoints found that) support (the )?(vision|multi-?modal|image(s|[ _](input|url|content)s?)?(?! (format|type|size)))\b|(image(s|[ _](input|url|content)s?)|vision|multi-?modal\w*( input)?)['"`]? (is |are )?(not (supported|enabled)|unsupported|only supported)|not a (multi-?modal|vision) model|unknown variant .?image_url|missing data required for image input/i },
   { kind: "tools", words: /not support (the use of )?(tool|function)|(tools?|tool[_ ](use|calls?|calling|choice)|function[_ ]calling)['"`]? (is |are )?(not (supported|enabled)|unsupported)|enable-auto-tool-choice|--jinja|support tool use|(unsupported|unrecognized|unknown)[\w ]*:? ['"`]?tools\b/i },
 ];
 

@@ -94,6 +94,8 @@ function explain(kind: FaultKind, endpoint: Endpoint, attempts: number): [string
     }
     case "tools":
       return [`${name} does not take tool calls`, fatal("Add --text-protocol: it then writes commands in its text.")];
+    case "vision":
+      return [`${name} cannot see pictures`, { fix: "Use a model with vision.", permanent: true }];
     case "setting":
       return [`${name} refused a setting`, { fix: "Leave that setting out, or change it.", permanent: true }];
     case "context":

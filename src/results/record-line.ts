@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { SampleRecord } from "../core/events.js";
 import { toTaskOutput } from "../core/overall.js";
+import { withoutSavedPictures } from "../core/saved-files.js";
 import { type Json, SAMPLE_STATUSES } from "../core/values.js";
 import { damagedLine, readJsonLines } from "./json-lines.js";
 import { firstIssue, indexSchema } from "./manifest.js";
@@ -50,7 +51,7 @@ export function recordLine(record: SampleRecord): string {
   const time = { timestamp: finishedAt, str: new Date(finishedAt).toISOString().slice(0, 19).replace("T", " ") };
   const theirs = { index, error, info: null, output: toTaskOutput(record), time };
   const ours = { agent, task, trial, cancelled, attempts, steps, usage, earlierUsage, phaseMs, startedAt };
-  return `${JSON.stringify({ ...theirs, ...ours, rewarded: record.rewarded })}\n`;
+  return `${JSON.stringify({ ...theirs, ...ours, rewarded: record.rewarded }, withoutSavedPictures)}\n`;
 }
 
 export function* readRecords(file: string): Generator<SampleRecord> {

@@ -2,6 +2,7 @@ import { appendFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync,
 import { dirname, join } from "node:path";
 import { codeOf } from "../core/errors.js";
 import type { Phase, SampleEvent, SampleRecord } from "../core/events.js";
+import { withoutSavedPictures } from "../core/saved-files.js";
 import type { Json } from "../core/values.js";
 import { appendWhole, DRAFT_SUFFIX } from "./disk.js";
 import { EARLIER_ATTEMPTS, EVENTS_FILE, folderName } from "./layout.js";
@@ -42,7 +43,10 @@ export class SampleFolder {
   }
 
   #record(event: SampleEvent): void {
-    appendWhole(join(this.dir, EVENTS_FILE), `${JSON.stringify({ ...event, sample: undefined })}\n`);
+    appendWhole(
+      join(this.dir, EVENTS_FILE),
+      `${JSON.stringify({ ...event, sample: undefined }, withoutSavedPictures)}\n`,
+    );
     this.#trajectory.add(event);
     if (event.type === "phase-started") this.#phase = event.phase;
     const text = logText(event);

@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
-import { type CommandResult, type SampleEvent, type SampleRecord, sampleKey } from "../core/events.js";
+import { type SampleEvent, type SampleRecord, sampleKey } from "../core/events.js";
 import type { HistoryItem, Tool, ToolCall } from "../core/messages.js";
 import { scoreOf } from "../core/score.js";
 import { addUsage, type Usage } from "../core/usage.js";
 import type { Json } from "../core/values.js";
 import { VERSION } from "../installation.js";
+import { mediaTypeOf } from "./pictures.js";
 import { historySchema } from "./record-line.js";
 
 type ModelCalls = { model: string; count: number; usage: Usage };
@@ -15,6 +16,8 @@ interface Call extends ToolCall {
   /** What the agent was told of it. */
   answer?: string;
   isTold?: boolean;
+  /** Paths in the sample's folder. */
+  pictures?: string[];
 }
 
 interface Step {
@@ -104,7 +107,8 @@ export class Trajectory {
     this.#addStep("system", explanation, time).extra = kind === "compaction" ? replaces : undefined;
   }
 
-  #addMessage({ role, content, toolCalls = [], toolCallId }: HistoryItem, time: number, reasoning?: string): void {
+  #addMessage(item: HistoryItem, time: number, reasoning?: string): void {
+    const { role, content, toolCalls = [], toolCallId, images } = item;
     const asked = this.#steps.findLast(({ source }) => source === "agent")?.calls ?? [];
     const answered = asked.find(({ id, answer }) => id === toolCallId && answer === undefined);
     // Under the text protocol the next message only repeats what the reply's commands printed.
@@ -113,8 +117,9 @@ export class Trajectory {
       last && !last.silent && !last.calls[0]?.isTold ? last.calls.filter(({ id, ran }) => !id && ran) : [];
     if (role === "agent") {
       Object.assign(this.#addStep(role, content, time), { reasoning, calls: toolCalls.map((call) => ({ ...call })) });
-    } else if (answered && toolCallId !== undefined) answered.answer = content;
-    else if (unannounced.length > 0)
+    } else if (answered && toolCallId !== undefined) {
+      Object.assign(answered, { answer: content, pictures: images?.flatMap(({ path }) => path ?? []) });
+    } else if (unannounced.length > 0)
       Object.assign(unannounced[0] as Call, unannounced.length === 1 && { answer: content }, { isTold: true });
     else this.#addStep(role, content, time);
   }
@@ -131,9 +136,9 @@ export class Trajectory {
     this.#running = { step, call };
   }
 
-  #finishCommand({ output, exitCode, timedOut, ms }: CommandResult): void {
+  #finishCommand({ output, exitCode, timedOut, ms, pictures }: SampleEvent & { type: "command-finished" }): void {
     const extra = { exit_code: exitCode, timed_out: timedOut, duration_ms: ms };
-    if (this.#running) this.#running.call.ran = { output, extra };
+    if (this.#running) Object.assign(this.#running.call, { ran: { output, extra }, pictures });
     this.#running = undefined;
   }
 
@@ -158,7 +163,7 @@ function toAtifStep({ time, source, message, reasoning, calls, modelCalls, silen
     arguments: { ...call.arguments },
   }));
   const results = named
-    .map(({ id, ran, answer }) => ({ source_call_id: id, content: answer ?? ran?.output, extra: ran?.extra }))
+    .map((call) => ({ source_call_id: call.id, content: contentOf(call), extra: call.ran?.extra }))
     .filter(({ content }) => content !== undefined);
   return {
     step_id: at + 1,
@@ -173,6 +178,12 @@ function toAtifStep({ time, source, message, reasoning, calls, modelCalls, silen
     llm_call_count: modelCalls?.count ?? (silent ? 0 : undefined),
     extra,
   };
+}
+
+function contentOf({ answer, ran, pictures = [] }: Call): Json | undefined {
+  const text = answer ?? ran?.output;
+  const images = pictures.map((path) => ({ type: "image", source: { media_type: mediaTypeOf(path), path } }));
+  return images.length > 0 ? [{ type: "text", text }, ...images] : text;
 }
 
 /** An unknown cost is left out, since 0 would be a claim. */

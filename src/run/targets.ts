@@ -53,7 +53,7 @@ export async function loadTargets(
     target.offered = await indicesOf(target);
     target.indices = target.offered.filter((index) => wanted(String(index)));
   }
-  addSuites(targets, loadTasks(folders, { only: choice.only }));
+  addSuites(targets, loadTasks(folders, { only: choice.only, chatOnly: flags.chatOnly }));
   assertRunnable(targets, choice);
   if (choice.shard) keepShard(targets, choice.shard);
 }

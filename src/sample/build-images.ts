@@ -5,6 +5,8 @@ import type { BuildOptions, BuildRecipe, Engine, Image } from "../sandbox/types.
 import { planServices } from "../services/plan.js";
 import { withTaskSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
+import { browserImage } from "../tools/browser/image.js";
+import { Toolset } from "../tools/toolset.js";
 import { placesOf } from "./admission.js";
 
 /** Builds what is missing of a task's image and its services' images. `setup` adds an agent's layer to the former. */
@@ -25,6 +27,7 @@ export async function buildImages(
       const shared = { onOutput: options.onOutput, signal, platform: settings.platform };
       const image = await engine.images.build(task.format.recipe(task, settings), shared);
       await planServices(task, settings).build(engine, shared);
+      if (new Toolset(settings).usesBrowserImage) await browserImage(engine, shared);
       for (const place of placesOf(task)) {
         if (place !== task) await engine.images.build(place.format.recipe(place, settings), shared);
         for (const { recipe } of place.container?.sidecars ?? []) await engine.images.build(recipe, shared);

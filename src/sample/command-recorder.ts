@@ -1,12 +1,15 @@
 import type { CommandResult, CommandStart } from "../core/events.js";
-import type { HistoryItem } from "../core/messages.js";
+import type { HistoryItem, MessageImage } from "../core/messages.js";
+import { savePicture } from "../core/saved-files.js";
 import { StreamRedactor } from "../core/secrets.js";
 import type { Session } from "../core/task.js";
 import { unlessAborted, withAnySignal } from "../core/waiting.js";
 import type { TaskDefinition } from "../formats/format.js";
 import type { RunCommandOptions, Sandbox, SupervisedSandbox } from "../sandbox/types.js";
+import { PRESETS } from "../settings/presets.js";
 import type { Settings } from "../settings/table.js";
 import { observationOf } from "../tools/bash.js";
+import type { BrowserContainer } from "../tools/browser/container.js";
 import type { ToolContext, ToolResult } from "../tools/tool.js";
 import type { CheckedCall } from "../tools/toolset.js";
 import type { AgentWorkspace, CommandLimit } from "./container-agent.js";
@@ -20,6 +23,7 @@ export interface RecorderParts {
   session: Session;
   settings: Settings;
   sandbox: SupervisedSandbox;
+  browser: BrowserContainer;
   /** Who the agent is, the variables that its shell starts with, and those of them that lead to the network. */
   shell: { user: string; variables: Record<string, string>; network: Record<string, string> };
   signal: AbortSignal;
@@ -28,8 +32,9 @@ export interface RecorderParts {
   onTouch(): void;
 }
 
-export function instructionOf({ suite, instruction }: TaskDefinition): string {
-  return suite.briefing ? `${suite.briefing.trimEnd()}\n\n${instruction}` : instruction;
+export function instructionOf({ suite, instruction, dependencies }: TaskDefinition, { preset }: Settings): string {
+  const briefings = [suite.briefing, ...dependencies.map((name) => preset && PRESETS[preset].briefings[name])];
+  return [...briefings.flatMap((text) => (text ? text.trimEnd() : [])), instruction].join("\n\n");
 }
 
 function limited(options: RunCommandOptions, limit: CommandLimit | undefined): RunCommandOptions {
@@ -44,6 +49,8 @@ export class CommandRecorder implements AgentWorkspace {
   readonly signal: AbortSignal;
   readonly instruction: string;
   readonly transcript: Transcript;
+  /** Of tools that a command-line agent has called, until it passes their results on to its model. */
+  #unreported: MessageImage[] = [];
 
   constructor(private readonly parts: RecorderParts) {
     this.task = parts.task;
@@ -51,7 +58,7 @@ export class CommandRecorder implements AgentWorkspace {
     this.settings = parts.settings;
     this.signal = parts.signal;
     this.transcript = parts.transcript;
-    this.instruction = instructionOf(parts.task);
+    this.instruction = instructionOf(parts.task, parts.settings);
   }
 
   get sandbox(): SupervisedSandbox {
@@ -73,35 +80,34 @@ export class CommandRecorder implements AgentWorkspace {
   }
 
   /** For the turn loop, which keeps the history and counts the steps itself. */
-  async callTool({ name, tool, arguments: given }: CheckedCall, callId?: string): Promise<ToolResult> {
-    const sandbox = (): Sandbox => this.sandbox;
-    const context: ToolContext = {
-      get sandbox() {
-        return sandbox();
-      },
-      signal: this.signal,
-      run: (command) => this.#runInShell(command, callId),
-      say: (words) => this.transcript.addWords(words),
-    };
-    if (!tool.show) return tool.call(given, context);
+  async callTool(call: CheckedCall, callId?: string): Promise<ToolResult> {
+    const { name, tool, arguments: given } = call;
+    const run = (command: string): Promise<CommandResult> => this.#runInShell(command, callId);
+    if (!tool.show) return tool.call(given, this.#toolContext(run));
     const { emit } = this.session;
     const [command, startedAt] = [tool.show(given), performance.now()];
     this.signal.throwIfAborted();
     emit({ type: "command-started", command, kind: "tool", callId, tool: { name, arguments: given } });
-    const result = await unlessAborted(
-      tool.call(given, { ...context, run: (line) => this.#runUnseen(line) }),
-      this.signal,
-    );
-    const ms = Math.round(performance.now() - startedAt);
+    const result = await this.#callAsWhole(call);
     emit({
       type: "command-finished",
       output: result.content,
       exitCode: result.failed ? 1 : 0,
       timedOut: false,
       cutBytes: 0,
-      ms,
+      ms: Math.round(performance.now() - startedAt),
+      pictures: result.images?.flatMap(({ path }) => path ?? []),
     });
-    this.transcript.addCommand(command, result.content);
+    return result;
+  }
+
+  async runToolForProgram(call: CheckedCall, isWatched: boolean): Promise<ToolResult> {
+    const result = await this.#callAsWhole(call);
+    this.#unreported.push(...(result.images ?? []));
+    if (isWatched) return result;
+    const id = `mcp-${this.session.history.length}`;
+    this.#observe({ role: "agent", content: "", toolCalls: [{ id, name: call.name, arguments: call.arguments }] });
+    this.#observe({ role: "user", content: result.content, toolCallId: id });
     return result;
   }
 
@@ -149,11 +155,42 @@ export class CommandRecorder implements AgentWorkspace {
   }
 
   report(item: HistoryItem): void {
-    this.session.history.push(item);
-    this.session.emit({ type: "message", item, isObserved: true });
+    this.#observe(item);
     const calls = (item.toolCalls ?? []).flatMap((call) => Object.values(call.arguments));
     for (const text of [item.content, ...calls])
       this.transcript.addWords(typeof text === "string" ? text : JSON.stringify(text));
+  }
+
+  #observe(seen: HistoryItem): void {
+    const images = seen.role === "user" ? this.#unreported.splice(0) : [];
+    const item = images.length > 0 ? { ...seen, images } : seen;
+    this.session.history.push(item);
+    this.session.emit({ type: "message", item, isObserved: true });
+  }
+
+  #toolContext(run: ToolContext["run"]): ToolContext {
+    const sandbox = (): Sandbox => this.sandbox;
+    return {
+      get sandbox() {
+        return sandbox();
+      },
+      browser: this.parts.browser,
+      treeBudget: this.settings.treeLimit,
+      signal: this.signal,
+      run,
+      say: (words) => this.transcript.addWords(words),
+    };
+  }
+
+  /** The commands that it runs are not recorded by themselves. */
+  async #callAsWhole({ name, tool, arguments: given }: CheckedCall): Promise<ToolResult> {
+    const context = this.#toolContext((command) =>
+      this.sandbox.run(command, { ...this.#limits(), signal: this.signal }),
+    );
+    const result = await unlessAborted(tool.call(given, context), this.signal);
+    this.transcript.addCommand(tool.show?.(given) ?? name, result.content);
+    this.transcript.addWords(result.forVerifier ?? "");
+    return { ...result, images: result.images?.map((image) => savePicture(this.session.emit, image)) };
   }
 
   async #logged(
@@ -171,11 +208,6 @@ export class CommandRecorder implements AgentWorkspace {
     return this.#recorded({ command, kind: "shell", callId }, (options) =>
       this.sandbox.run(command, limited(options, limit)),
     );
-  }
-
-  /** A part of a tool's call, which is recorded as a whole. */
-  #runUnseen(command: string): Promise<CommandResult> {
-    return this.sandbox.run(command, { ...this.#limits(), signal: this.signal });
   }
 
   #limits(): RunCommandOptions {

@@ -27,6 +27,8 @@ export interface AgentWorkspace {
   run(command: string, limit?: CommandLimit): Promise<CommandResult>;
   /** A call of a tool. */
   runTool(call: CheckedCall): Promise<ToolResult>;
+  /** A call that a running program makes. With `isWatched`, `report` tells of it. It is no step of its own. */
+  runToolForProgram(call: CheckedCall, isWatched: boolean): Promise<ToolResult>;
   /** A whole script, in a bash of its own. */
   runScript(script: string, limit?: CommandLimit): Promise<CommandResult>;
   /** A command-line agent, under `bash -c`, with no command time-out. It is dead once this settles. */

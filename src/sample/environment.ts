@@ -108,6 +108,7 @@ export class SampleEnvironment implements HeldSample {
       if (task.scenarios.length > 0) this.#npcs = await inPhase(emit, "npcs", () => startNpcs({ ...context, onFault }));
     });
     await this.#beginStep(workplace);
+    await workplace.logIn();
     const folders = { paths: task.hiddenFolders, guarded: task.guardedFolders ?? [] };
     await sandbox.call("hiding.hide", folders, { dueMs: settings.initTimeout * 1000 });
     this.#grader = new Grader({
@@ -144,6 +145,7 @@ export class SampleEnvironment implements HeldSample {
       session,
       settings: this.settings,
       sandbox,
+      browser: this.#prepared(this.#workplace).browser,
       shell: this.#shell,
       signal,
       transcript: this.#transcript,

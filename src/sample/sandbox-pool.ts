@@ -5,6 +5,7 @@ import { simplePolicy } from "../services/network/policy.js";
 import { planServices } from "../services/plan.js";
 import { withTaskSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
+import { browserImage } from "../tools/browser/image.js";
 import { buildImages } from "./build-images.js";
 
 const MOST_SPARES = 4;
@@ -32,6 +33,7 @@ export class SandboxPool {
   readonly #removals = new Set<Promise<unknown>>();
   readonly #closed = new AbortController();
   #ownEngine: Promise<Engine> | undefined;
+  #browserImage: Promise<Image> | undefined;
 
   /** Without an engine, it connects when first asked and disconnects on `close`. */
   constructor(
@@ -80,6 +82,24 @@ export class SandboxPool {
       signal: this.#closed.signal,
       ...changes,
     });
+  }
+
+  /** A container for the browser, in the network of the sample's own. */
+  async openBrowser(task: TaskDefinition, beside: string): Promise<SupervisedSandbox> {
+    const [engine, { signal }] = [await this.engine(), this.#closed];
+    const { memory, cpus, pids, platform } = withTaskSettings(this.settings, task.settings);
+    this.#browserImage ??= browserImage(engine, { signal, platform });
+    const { ref } = await this.#browserImage.catch((error) => {
+      this.#browserImage = undefined;
+      throw error;
+    });
+    // A task may ask for less than any browser can do with.
+    const limits = {
+      memory: Math.max(memory, this.settings.memory),
+      cpus: Math.max(cpus, this.settings.cpus),
+      pids: Math.max(pids, this.settings.pids),
+    };
+    return engine.openSandbox({ image: ref, beside, limits, signal });
   }
 
   /** A failure here is met again, and reported, by the sample itself. */

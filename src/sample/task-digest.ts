@@ -29,6 +29,7 @@ export async function taskDigests(tasks: TaskDefinition[]): Promise<Record<strin
     const { hostname, briefing, trustedPaths, npcs, settings } = task.suite;
     const { agent: _a, concurrency: _c, retries: _r, trials: _t, ...conditions } = settings;
     const services = await Promise.all(servicesOf(task).map(ofService));
+    const logins = (task.suite.logins ?? []).filter(({ service }) => task.dependencies.includes(service));
     const around = JSON.stringify([
       hostname,
       briefing,
@@ -36,6 +37,7 @@ export async function taskDigests(tasks: TaskDefinition[]): Promise<Record<strin
       task.dependencies.length > 0 && npcs,
       conditions,
       services,
+      ...logins.map(({ steps }) => steps),
     ]);
     digests.push([task.name, await digestOf(listContext({}), await ofPath(task.dir), around)]);
   }

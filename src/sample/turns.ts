@@ -107,10 +107,12 @@ export class Turns {
 
   #tell(results: ToolResult[], toolCallId?: string): void {
     const images = results.flatMap((result) => result.images ?? []);
+    const briefs = results.map(({ brief, content }) => brief ?? content);
     this.recorder.session.inject({
       role: "user",
       content: results.map(({ content }) => content).join("\n\n"),
       ...(images.length > 0 && { images }),
+      ...(results.some(({ brief }) => brief) && { brief: briefs.join("\n\n") }),
       ...(toolCallId !== undefined && { toolCallId }),
     });
   }

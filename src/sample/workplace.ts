@@ -6,11 +6,14 @@ import { unlessAborted } from "../core/waiting.js";
 import type { NewContainer, SetUpStep, TaskDefinition } from "../formats/format.js";
 import type { NetworkPhase } from "../formats/requests.js";
 import type { Image, ImageDescription, ServiceContainer, SharedFiles, SupervisedSandbox } from "../sandbox/types.js";
+import { loginsFor } from "../services/logins.js";
 import { policyIn, simplePolicy } from "../services/network/policy.js";
 import type { SampleNetwork } from "../services/network/sample-network.js";
 import { planServices, type RunningServices } from "../services/plan.js";
 import type { Sidecars } from "../services/sidecars.js";
 import type { Settings } from "../settings/table.js";
+import { BrowserContainer } from "../tools/browser/container.js";
+import { Toolset } from "../tools/toolset.js";
 import { hostnamesOf, type SandboxPool } from "./sandbox-pool.js";
 import { runSetUp } from "./set-up.js";
 
@@ -27,6 +30,10 @@ export class Workplace {
   sandbox: SupervisedSandbox | undefined;
   /** Those on which the suite's services listen. */
   servicePorts: number[] = [];
+  readonly browser = new BrowserContainer({
+    open: () => this.parts.pool.openBrowser(this.parts.task, this.container.sandbox.id),
+    variables: () => this.container.env,
+  });
   #image: ImageDescription | undefined;
   #network: SampleNetwork | undefined;
   #services: RunningServices | undefined;
@@ -90,12 +97,20 @@ export class Workplace {
     await this.#network?.apply(policyIn(phase, step, this.parts.settings));
   }
 
+  /** To the services of this task, if the agent has a browser. */
+  async logIn(): Promise<void> {
+    const { task, settings, emit, signal } = this.parts;
+    const logins = new Toolset(settings).has("browser") ? loginsFor(task, settings) : [];
+    if (logins.length > 0)
+      await inPhase(emit, "login", (log) => unlessAborted(this.browser.logIn(logins, log), signal));
+  }
+
   async assertHealthy(): Promise<void> {
     await Promise.all(this.services.map((group) => group.assertHealthy(this.parts.signal)));
   }
 
   async stopServices(): Promise<void> {
-    await Promise.allSettled(this.services.map((group) => group.stop()));
+    await Promise.allSettled([this.browser.close(), ...this.services.map((group) => group.stop())]);
   }
 
   /** After `stopServices`: Podman keeps a container for as long as others share its network. */

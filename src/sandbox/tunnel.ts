@@ -140,13 +140,13 @@ export function acceptFrom(supervisor: Supervised, stream: number, onConnection:
 
 export async function forward(
   supervisor: Supervised,
-  port: number,
+  address: Address,
   at: { host?: string; port?: number } = {},
 ): Promise<OpenPort> {
   const connections = new Connections();
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (near) => {
     connections.keep(near);
-    relayTo(supervisor, port, near);
+    relayTo(supervisor, address, near);
   });
   await once(server.listen(at.port ?? 0, at.host ?? "127.0.0.1").unref(), "listening");
   const close = async (): Promise<void> => {

@@ -1,4 +1,5 @@
 import { ProctorError } from "../core/errors.js";
+import { PRESETS } from "./presets.js";
 import {
   type GivenSettings,
   SETTING_ROWS,
@@ -77,13 +78,14 @@ export function userSettings(flags: GivenSettings, env: NodeJS.ProcessEnv = proc
   };
 }
 
-/** Flags, then the environment, then suite.yml, then the defaults. */
+/** Flags, then the environment, then suite.yml, then the preset, then the defaults. */
 export function resolveSettings(
   flags: GivenSettings = {},
   suite: GivenSettings = {},
   env: NodeJS.ProcessEnv = process.env,
 ): Settings {
-  const given = { ...suite, ...userSettings(flags, env) };
+  const chosen = { ...suite, ...userSettings(flags, env) };
+  const given = { ...(chosen.preset && PRESETS[chosen.preset].settings), ...chosen };
   return { ...collect((name, spec) => [spec.default, name]), ...given, given: Object.keys(given) } as Settings;
 }
 

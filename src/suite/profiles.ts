@@ -40,7 +40,7 @@ function withoutTwins(profiles: NpcProfile[], { file, report, rule }: ShapeCheck
   });
 }
 
-function readProfileList(dir: string, path: string, problems: ProblemList): NpcProfile[] {
+export function readProfileList(dir: string, path: string, problems: ProblemList): NpcProfile[] {
   const report = problems.reportIn(path);
   const text = readReporting(dir, path, report, isWithin(dir, path));
   const file = text === undefined ? undefined : parseJson(text, "invalid-suite", report);

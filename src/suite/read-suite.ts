@@ -1,8 +1,9 @@
-import { basename, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import * as z from "zod";
 import { SETTING_ROWS } from "../settings/table.js";
 import { isRecord } from "./data-file.js";
 import { entriesOf, findFile } from "./folder.js";
+import { readLogins } from "./logins.js";
 import { ProblemList } from "./problems.js";
 import { readProfiles } from "./profiles.js";
 import { readServices, SHARED_STACK_PORTS } from "./services.js";
@@ -42,6 +43,7 @@ function readContents(dir: string, check: ShapeCheck, problems: ProblemList): Pa
     rules: parseShape(suiteShape.rules, check, ["rules"]) ?? {},
     ...readSettings(check),
     services: readServices(given.services, dir, check),
+    logins: readLogins(check, [...new Set([...names, ...Object.keys(SHARED_STACK_PORTS)])], join(dir, SUITE_FILE)),
     npcs: readProfiles(dir, check, problems),
     npcsFile: typeof given.npcs === "string" ? resolve(dir, given.npcs) : undefined,
   };

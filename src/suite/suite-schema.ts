@@ -2,6 +2,7 @@ import * as z from "zod";
 import { ProctorError } from "../core/errors.js";
 import { parseSetting } from "../settings/resolve.js";
 import { SETTING_ROWS, type SettingKind, type SettingSpec } from "../settings/table.js";
+import { loginsSchema } from "./logins.js";
 import { FIXED_RULES, RULES, type Rule } from "./rules.js";
 import { filledText, scalar, serviceSchema } from "./service-schema.js";
 import { closedMap, reject } from "./shape.js";
@@ -77,6 +78,7 @@ export const suiteShape = {
   hostname: hostname.optional().describe(`Where tasks find their services. Default: ${DEFAULT_HOSTNAME}.`),
   briefing: z.string().optional().describe("Text that is put before every instruction, such as logins."),
   services: z.record(serviceName, serviceSchema).nullish().describe("What a dependencies.yml may name."),
+  logins: loginsSchema,
   npcs: z
     .union([z.array(profileSchema), filledText])
     .nullish()

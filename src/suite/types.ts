@@ -74,6 +74,17 @@ export interface ServiceDefinition {
   ports: number[];
 }
 
+/** A field or a button is named by its label, or by `css=` and a selector. */
+export type LoginStep = { goto: string } | { fill: string; with: string } | { click: string };
+
+/** How the browser is logged in to a service. */
+export interface Login {
+  service: string;
+  steps: LoginStep[];
+  /** Where the steps are written, for messages. */
+  file?: string;
+}
+
 export interface Suite {
   /** `name` in suite.yml, or else the folder's. */
   name: string;
@@ -87,6 +98,7 @@ export interface Suite {
   /** `grading.trust`: system paths whose state, as the agent left it, the evaluator must see. */
   trustedPaths: string[];
   services: Record<string, ServiceDefinition>;
+  logins?: Login[];
   npcs: NpcProfile[];
   /** The path of the profile list, where suite.yml names one. */
   npcsFile?: string;

@@ -2,12 +2,15 @@ import type { z } from "zod";
 import type { CommandResult } from "../core/events.js";
 import type { MessageImage } from "../core/messages.js";
 import type { Sandbox } from "../sandbox/types.js";
+import type { BrowserContainer } from "./browser/container.js";
 
 /** Something that an agent can do in a sample. The table of them is in table.ts. */
 export interface SampleTool<Arguments = unknown> {
   /** For the agent. */
   description: string;
   parameters: z.ZodType<Arguments>;
+  /** The image is built, with the task's, only if such a tool is on offer. */
+  usesBrowserImage?: boolean;
   /**
    * One line for a call, under which it is shown, recorded and replayed.
    * Absent only for a tool that does all through `run` and `say`, which are recorded themselves.
@@ -19,6 +22,9 @@ export interface SampleTool<Arguments = unknown> {
 
 export interface ToolContext {
   readonly sandbox: Sandbox;
+  readonly browser: BrowserContainer;
+  /** How many characters of a page's tree one call shows. */
+  readonly treeBudget: number;
   /** Aborts on cancel, when time is up, and on a fault. */
   readonly signal: AbortSignal;
   /** Runs a command in the agent's lasting shell. */
@@ -31,6 +37,10 @@ export interface ToolResult {
   /** What the agent is told. */
   content: string;
   images?: MessageImage[];
+  /** What stands in the agent's context for the content and the images once they are old. */
+  brief?: string;
+  /** Joins the verifier's trajectory after the content, such as a page's whole text. */
+  forVerifier?: string;
   failed?: boolean;
   /** The agent's work is over. */
   finished?: boolean;

@@ -23,6 +23,14 @@ export class Toolset {
     this.#tools = new Map([...names, "finish"].map((name) => [name, toolNamed(name)]));
   }
 
+  has(name: string): boolean {
+    return this.#tools.has(name);
+  }
+
+  get usesBrowserImage(): boolean {
+    return [...this.#tools.values()].some((tool) => tool.usesBrowserImage);
+  }
+
   /** As an agent is told of them. */
   definitions(): Tool[] {
     return [...this.#tools].map(([name, { description, parameters }]) => {

@@ -1,4 +1,5 @@
 import { ProctorError } from "../../core/errors.js";
+import type { McpServer } from "../../formats/requests.js";
 import { agentEndpointOf } from "../../models/providers.js";
 import type { RelayServer } from "../../models/relay-server.js";
 import { StepWatcher } from "../../models/step-watcher.js";
@@ -43,15 +44,19 @@ export function cliAgent(given: string, settings: Settings, dir?: string): Conta
     },
     sit(workspace) {
       const { emit } = workspace.session;
-      const { mcpServers = [], skillsDir } = workspace.task.offers ?? {};
+      const skillsDir = workspace.task.offers?.skillsDir;
       emit({ type: "model-setup", tools: [], version });
-      if (mcpServers.length > 0 && !mcp) warnOnce(emit, `${name} takes no MCP servers, and this task offers some.`);
       if (skillsDir && !skills) warnOnce(emit, `${name} takes no skills, and this task offers some.`);
-      const variables = ({ origin, token }: RelayServer): Record<string, string> => ({
+      const mcpOf = (servers: McpServer[]): string => {
+        if (servers.length > 0 && !mcp)
+          warnOnce(emit, `${name} takes no MCP servers, and so lacks those of this task and of --tools.`);
+        return mcp ? mcpSettings(mcp, servers) : "";
+      };
+      const variables = ({ origin, token }: RelayServer, servers: McpServer[]): Record<string, string> => ({
         ...{ AGENT_FILES: "/dev/.proctor-shared/files", AGENT_HOME: "/tmp/.agent", AGENT_SKILLS: skills ?? "" },
         ...{ AGENT_URL: origin, AGENT_KEY: token, AGENT_MODEL: modelId },
         AGENT_API: provider === "anthropic" ? "anthropic" : "openai",
-        AGENT_MCP: mcp ? mcpSettings(mcp, mcpServers) : "",
+        AGENT_MCP: mcpOf(servers),
         ...env,
       });
       const watcher = new StepWatcher(

@@ -1,0 +1,22 @@
+import { lstatSync } from "node:fs";
+import { extname, join } from "node:path";
+import type { SampleActivity, SampleEvent } from "../core/events.js";
+
+export function mediaTypeOf(path: string): string {
+  return `image/${extname(path).slice(1)}`;
+}
+
+/** The paths, in the sample's folder, of the pictures that came with an event. */
+export function picturesOf(event: SampleActivity | SampleEvent): string[] {
+  if (event.type === "command-finished") return event.pictures ?? [];
+  return event.type === "message" && event.isObserved
+    ? (event.item.images ?? []).flatMap(({ path }) => path ?? [])
+    : [];
+}
+
+/** Undefined unless it is a picture that Proctor saved. A run folder may come from someone else. */
+export function pictureFile(sampleDir: string, path: string): string | undefined {
+  const file = join(sampleDir, path);
+  const isOurs = /^images\/[\da-f]{16}\.(png|jpeg|gif|webp)$/.test(path);
+  return isOurs && lstatSync(file, { throwIfNoEntry: false })?.isFile() ? file : undefined;
+}

@@ -1,0 +1,154 @@
+import type { BrowserContextOptions } from "playwright-core";
+import { ProctorError } from "../../core/errors.js";
+import { within } from "../../core/waiting.js";
+import type { SupervisedSandbox } from "../../sandbox/types.js";
+import type { Login } from "../../suite/types.js";
+import { Refused } from "../agent-file.js";
+import type { ToolContext, ToolResult } from "../tool.js";
+import { ACTIONS } from "./actions.js";
+import type { BrowserAction } from "./arguments.js";
+import { saveDownload } from "./downloads.js";
+import { explain } from "./explain.js";
+import { launchBrowser, type RunningBrowser } from "./launch.js";
+import { logIn } from "./login.js";
+import { settle } from "./settling.js";
+import { Tabs, VIEWPORT } from "./tabs.js";
+import { compactTree, partsOf } from "./tree.js";
+
+const ACTION_MS = 5000;
+const NAVIGATION_MS = 30_000;
+const LOOK_MS = 15_000;
+/** Longer than any action may take. Only a browser that hangs gets here. */
+const HUNG_MS = 90_000;
+const LONGEST_URL = 2000;
+const LONGEST_PAGE_TEXT = 200_000;
+
+type Running = RunningBrowser & { tabs: Tabs };
+
+/** One sample's browser. Whatever a page does to it is told to the agent, and the next call has a working one. */
+export class BrowserSession {
+  #running: Running | undefined;
+  /** The cookies and storage of the logins, which a new browser gets too. */
+  #loggedIn: BrowserContextOptions["storageState"];
+
+  constructor(
+    private readonly sandbox: () => Promise<SupervisedSandbox>,
+    private readonly variables: () => Record<string, string>,
+  ) {}
+
+  async logIn(logins: Login[], log: (text: string) => void): Promise<void> {
+    const { tabs } = await this.#start();
+    for (const login of logins) {
+      log(`Logging the browser in to ${login.service}.\n`);
+      await logIn(tabs, login);
+    }
+    this.#loggedIn = await tabs.context.storageState();
+    // The agent starts on no page, so that its trajectory holds only the addresses that it went to.
+    for (const page of tabs.context.pages()) await page.close();
+    tabs.news.length = 0;
+  }
+
+  async perform(given: BrowserAction, context: ToolContext): Promise<ToolResult> {
+    const running = this.#running ?? (await this.#start());
+    try {
+      return await this.#perform(running.tabs, given, context);
+    } catch (error) {
+      context.signal.throwIfAborted();
+      const isGone = !running.browser.isConnected();
+      if (ProctorError.is(error) && !isGone) throw error;
+      await this.close();
+      const what = isGone ? "The browser crashed" : "The page stopped answering";
+      const kept = this.#loggedIn ? "only the logins that it began with" : "no cookies";
+      return { content: `${what}. Your next call gets a new browser, with no tabs and ${kept}.`, failed: true };
+    }
+  }
+
+  async close(): Promise<void> {
+    const running = this.#running;
+    this.#running = undefined;
+    await running?.stop();
+  }
+
+  async #start(): Promise<Running> {
+    const launched = await launchBrowser(await this.sandbox(), this.variables());
+    try {
+      const context = await launched.browser.newContext({
+        viewport: VIEWPORT,
+        storageState: this.#loggedIn,
+        // A task's own servers sign their certificates themselves.
+        ignoreHTTPSErrors: true,
+      });
+      context.setDefaultTimeout(ACTION_MS);
+      context.setDefaultNavigationTimeout(NAVIGATION_MS);
+      this.#running = { ...launched, tabs: new Tabs(context) };
+      await this.#running.tabs.ensureOne();
+      return this.#running;
+    } catch (error) {
+      await launched.stop();
+      throw error;
+    }
+  }
+
+  async #perform(tabs: Tabs, given: BrowserAction, context: ToolContext): Promise<ToolResult> {
+    const failure = await within(HUNG_MS, attempt(tabs, given, context), Error);
+    const news = [...(failure ? [`Cannot ${given.action}: ${failure}`] : []), ...tabs.news.splice(0)];
+    for (const download of tabs.downloads.splice(0)) news.push(await saveDownload(download, context));
+    const seen = tabs.dialog
+      ? undefined
+      : await tabs.unlessAsked(within(LOOK_MS, look(tabs, given, news, context.treeBudget), Error));
+    return { ...(seen ?? question(tabs, news)), failed: failure !== undefined };
+  }
+}
+
+/** Resolves with why the action failed, if it did. */
+async function attempt(tabs: Tabs, given: BrowserAction, context: ToolContext): Promise<string | undefined> {
+  if (tabs.dialog && given.action !== "dialog") return "a dialog is open.";
+  await tabs.ensureOne();
+  let failure: string | undefined;
+  try {
+    await tabs.unlessAsked(ACTIONS[given.action](given as Required<BrowserAction>, tabs, context));
+  } catch (error) {
+    if (ProctorError.is(error)) throw error;
+    failure = error instanceof Refused ? error.message : explain(error);
+  }
+  const onlyLooks = given.action === "read" || given.action === "screenshot";
+  if (tabs.dialog || onlyLooks) return failure;
+  if ((await tabs.unlessAsked(settle(() => tabs.page, tabs.traffic))) === false)
+    tabs.news.push("The page is still loading or changing. wait gives it more time.");
+  if (!tabs.dialog) await tabs.ensureOne();
+  return failure;
+}
+
+function question({ dialog, page }: Tabs, news: string[]): ToolResult {
+  const asked = `The page asks (${dialog?.type()}): ${dialog?.message().slice(0, LONGEST_URL)}`;
+  const url = `URL: ${page.url().slice(0, LONGEST_URL)}`;
+  return { content: [...news, url, asked, "Answer with the action dialog."].join("\n") };
+}
+
+async function look(
+  tabs: Tabs,
+  { action, part = 1 }: BrowserAction,
+  news: string[],
+  budget: number,
+): Promise<ToolResult> {
+  const { page } = tabs;
+  const timeout = LOOK_MS;
+  const [title, snapshot, text, picture] = await Promise.all([
+    page.title().catch(() => ""),
+    page.ariaSnapshot({ mode: "ai", timeout }),
+    page.evaluate(`document.body?.innerText?.slice(0, ${LONGEST_PAGE_TEXT})`).catch(() => ""),
+    action === "screenshot" ? page.screenshot({ timeout }) : undefined,
+  ]);
+  const parts = partsOf(compactTree(snapshot), budget);
+  const shown = Math.min(part, parts.length);
+  const onward = shown < parts.length ? ` Read on with {"action": "read", "part": ${shown + 1}}.` : "";
+  const place = [`URL: ${page.url().slice(0, LONGEST_URL)}`, `Title: ${title.slice(0, LONGEST_URL)}`];
+  const head = [...news, ...place, ...tabs.list()].join("\n");
+  const foot = parts.length > 1 ? `\n\n[This is part ${shown} of ${parts.length}.${onward}]` : "";
+  return {
+    content: `${head}\n\n${parts[shown - 1] || "(The page is empty.)"}${foot}`,
+    brief: `${head}\n\n[This page is no longer shown.]`,
+    forVerifier: String(text ?? ""),
+    ...(picture && { images: [{ mediaType: "image/png", data: picture.toString("base64") }] }),
+  };
+}

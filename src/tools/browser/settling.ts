@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { BrowserContext, Page, Request } from "playwright-core";
+import { within } from "../../core/waiting.js";
+
+const SETTLE_MS = 5000;
+/** A request that is older than this is taken for one that waits for news, and never ends. */
+const LONG_POLL_MS = 3000;
+/** A page that is still changing after this long has an animation or a clock. */
+const RESTLESS_MS = 1000;
+const STILL_MS = 20;
+const AWAITED = ["document", "script", "stylesheet", "xhr", "fetch"];
+
+/** Runs in the page. It resolves once the document has not changed for a moment. */
+const UNTIL_STILL = `new Promise((done) => {
+  let timer;
+  const end = () => { watcher.disconnect(); done(); };
+  const wait = (ms) => { clearTimeout(timer); timer = setTimeout(end, ms); };
+  const watcher = new MutationObserver(() => wait(${4 * STILL_MS}));
+  watcher.observe(document, { subtree: true, childList: true, characterData: true });
+  wait(${STILL_MS});
+  setTimeout(end, ${RESTLESS_MS});
+})`;
+
+/** The requests that a browser is waiting for. */
+export class Traffic {
+  started = 0;
+  readonly #open = new Map<Request, number>();
+
+  constructor(context: BrowserContext) {
+    context.on("request", (request) => {
+      if (!AWAITED.includes(request.resourceType())) return;
+      this.started++;
+      this.#open.set(request, performance.now());
+    });
+    for (const ending of ["requestfinished", "requestfailed"] as const)
+      context.on(ending as "requestfailed", (request) => this.#open.delete(request));
+  }
+
+  get isBusy(): boolean {
+    for (const [request, since] of this.#open) {
+      const patience = request.isNavigationRequest() ? 2 * SETTLE_MS : LONG_POLL_MS;
+      if (performance.now() - since > patience) this.#open.delete(request);
+    }
+    return this.#open.size > 0;
+  }
+}
+
+/** Waits until the page asks for nothing more and stands still. False if it has not within a few seconds. */
+export async function settle(page: () => Page, traffic: Traffic): Promise<boolean> {
+  const deadline = performance.now() + SETTLE_MS;
+  const left = (): number => deadline - performance.now();
+  while (left() > 0) {
+    while (traffic.isBusy && left() > 0) await sleep(5);
+    const [started, watched] = [traffic.started, page()];
+    // It fails when the page goes elsewhere meanwhile.
+    const isStill = await within(Math.max(1, left()), watched.evaluate(UNTIL_STILL), Error).then(
+      () => true,
+      () => watched.isClosed() || sleep(STILL_MS, false),
+    );
+    if (isStill && !traffic.isBusy && traffic.started === started && page() === watched) return true;
+  }
+  return false;
+}
