@@ -1,1 +1,1 @@
-"""A chat server for the part of Rocket.Chat's REST API that agents, NPCs and evaluators use."""
+"""A chat server for the part of Rocket.Chat's APIs that agents, NPCs and evaluators use."""

@@ -24,10 +24,10 @@ def target_room(call: Call, target: str) -> Room:
     return room
 
 
-def send(call: Call, room: Room, text: str) -> Json:
+def send(call: Call, room: Room, text: str, message_id: str = "") -> Json:
     if room.read_only and not room.is_run_by(call.user):
         raise Refusal("You can't send messages because the room is readonly.", "error-action-not-allowed")
-    extras: Json = {}
+    extras: Json = {"_id": message_id} if message_id else {}
     if attachments := _attachments(call):
         extras["attachments"] = attachments
     if not (text.strip() or attachments):

@@ -1,5 +1,6 @@
 """Users, rooms and messages, and how each looks in an answer."""
 
+import json
 import os
 import time
 from datetime import UTC, datetime
@@ -13,6 +14,10 @@ CHANNEL, GROUP, DIRECT = "c", "p", "d"
 
 def new_id(length: int = 17) -> str:
     return "".join(ID_LETTERS[byte % len(ID_LETTERS)] for byte in os.urandom(length))
+
+
+def encoded(answer: Json) -> bytes:
+    return json.dumps(answer, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
 
 
 def stamp(moment: datetime) -> str:

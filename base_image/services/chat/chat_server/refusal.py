@@ -5,6 +5,7 @@ class Refusal(Exception):
     def __init__(self, message: str, error_type: str | None = None, status: int = 400) -> None:
         super().__init__(message)
         self.status = status
+        self.headers: dict[str, str] = {}
         self.body: dict[str, object] = {"success": False, "error": message}
         if error_type:
             self.body |= {"error": f"{message} [{error_type}]", "errorType": error_type}

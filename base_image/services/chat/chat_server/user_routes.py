@@ -3,7 +3,7 @@
 from .call import Call, route
 from .records import Json, User, new_id
 from .refusal import Refusal, invalid, wrong_login
-from .workspace import LONGEST_NAME, folded
+from .workspace import LONGEST_NAME, Workspace, folded
 
 MOST_TOKENS = 50
 USER_ROLES = ("admin", "user", "bot", "guest")
@@ -22,22 +22,28 @@ def find_users(call: Call) -> list[User]:
     return [user for user in found if user]
 
 
+def find_account(workspace: Workspace, name: str) -> User | None:
+    """By login or by email address."""
+    by_email = (user for user in workspace.users.values() if folded(user.email) == folded(name))
+    return workspace.user_named(name) or next(by_email, None)
+
+
+def new_token(user: User) -> str:
+    user.tokens = [*user.tokens, new_id(43)][-MOST_TOKENS:]
+    return user.tokens[-1]
+
+
 @route("POST", "login")
 def login(call: Call) -> Json:
-    users = call.workspace.users.values()
     if token := call.text("resume"):
-        user = next((user for user in users if token in user.tokens), None)
+        user = next((user for user in call.workspace.users.values() if token in user.tokens), None)
         if not user:
             raise wrong_login()
     else:
-        name = call.text("user", "username", "email")
-        user = call.workspace.user_named(name) or next(
-            (one for one in users if folded(one.email) == folded(name)), None
-        )
+        user = find_account(call.workspace, call.text("user", "username", "email"))
         if not user or call.text("password") not in user.passwords:
             raise wrong_login()
-        token = new_id(43)
-        user.tokens = [*user.tokens, token][-MOST_TOKENS:]
+        token = new_token(user)
     return {"status": "success", "data": {"userId": user.id, "authToken": token, "me": user.shown()}}
 
 

@@ -1,7 +1,6 @@
 """HTTP: reads a request within limits, and hands it to its route."""
 
 import json
-import os
 import socket
 import threading
 import time
@@ -14,8 +13,12 @@ from urllib.parse import parse_qsl
 
 from . import message_routes, room_routes, user_routes  # noqa: F401 (importing them fills ROUTES)
 from .call import ROUTES, Call
-from .records import Json
+from .pages import HEADERS, page_at
+from .rate_limit import REST_SECONDS, RateLimit
+from .realtime import Session
+from .records import Json, encoded
 from .refusal import Refusal, invalid
+from .websocket import WebSocket, accept_key
 from .workspace import Workspace
 
 API = "/api/v1/"
@@ -23,8 +26,7 @@ API = "/api/v1/"
 VERSION = "6.13"
 LARGEST_BODY = 256 * 1024
 MOST_CONNECTIONS = 128
-# The front page describes these by their likeness to others.
-ALIKE = ("groups.", "dm.")
+UNLIMITED_ROLES = {"admin", "bot"}
 
 
 class Server(ThreadingTCPServer):
@@ -32,9 +34,10 @@ class Server(ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 512
 
-    def __init__(self, address: tuple[str, int], workspace: Workspace) -> None:
+    def __init__(self, address: tuple[str, int], workspace: Workspace, is_limited: bool) -> None:
         super().__init__(address, Handler)
         self.workspace = workspace
+        self.limit = RateLimit(REST_SECONDS) if is_limited else None
         self.lock = threading.Lock()
         # When each open connection last made a request.
         self.last_used: dict[socket.socket, float] = {}
@@ -82,10 +85,13 @@ class Handler(BaseHTTPRequestHandler):
             body = self.read_body()
             if path.startswith("/api/"):
                 self.send(200, self.call_api(path, query, body))
+            elif path == "/websocket":
+                self.serve_realtime()
             else:
-                self.send(200, self.front_page(), "text/plain; charset=utf-8")
+                page, kind = page_at(path, self.headers.get("Accept", ""), self.headers.get("Host", "localhost:3000"))
+                self.send(200, page, f"{kind}; charset=utf-8", HEADERS)
         except Refusal as refusal:
-            self.send(refusal.status, encoded(refusal.body))
+            self.send(refusal.status, encoded(refusal.body), headers=refusal.headers)
         except OSError:
             raise
         except Exception:
@@ -108,11 +114,30 @@ class Handler(BaseHTTPRequestHandler):
             self.server.workspace, params, self.headers.get("X-User-Id", ""), self.headers.get("X-Auth-Token", "")
         )
         with self.server.lock:
-            caller = "a visitor" if name == "login" else call.user.username
+            caller = None if name == "login" else call.user
+            if self.server.limit and not (caller and UNLIMITED_ROLES.intersection(caller.roles)):
+                self.server.limit.count(name)
             answer = encoded(action(call) | {"success": True})
-        if method == "POST" and name != "login":
-            print(f"{caller}: {name}")
+        if method == "POST" and caller:
+            print(f"{caller.username}: {name}")
         return answer
+
+    def serve_realtime(self) -> None:
+        key = self.headers.get("Sec-WebSocket-Key")
+        if not key or self.headers.get("Upgrade", "").lower() != "websocket":
+            raise Refusal("This address takes WebSocket connections only.")
+        self.send_response(101)
+        self.send_header("Upgrade", "websocket")
+        self.send_header("Connection", "Upgrade")
+        self.send_header("Sec-WebSocket-Accept", accept_key(key))
+        self.end_headers()
+        self.wfile.flush()
+        self.close_connection = True
+        server, line = self.server, WebSocket(self.connection, self.rfile)
+        with Session(line, server.workspace, server.lock, is_limited=server.limit is not None) as session:
+            for message in line.messages():
+                server.last_used[self.connection] = time.monotonic()
+                session.receive(message)
 
     def read_body(self) -> bytes:
         if self.headers.get("Transfer-Encoding", "").lower() != "chunked":
@@ -137,18 +162,14 @@ class Handler(BaseHTTPRequestHandler):
             raise ConnectionError("the request was cut short")
         return part
 
-    def front_page(self) -> bytes:
-        with open(os.path.join(os.path.dirname(__file__), "front-page.txt")) as file:
-            page = file.read().replace("{host}", self.headers.get("Host", "localhost:3000"))
-        for method in ("GET", "POST"):
-            names = (name for name, (verb, _) in ROUTES.items() if verb == method and not name.startswith(ALIKE))
-            page += f"\n{method}: {', '.join(sorted(names))}\n"
-        return page.encode()
-
-    def send(self, status: int, body: bytes, content_type: str = "application/json") -> None:
+    def send(
+        self, status: int, body: bytes, content_type: str = "application/json", headers: dict[str, str] | None = None
+    ) -> None:
         self.send_response(status)
         self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
         if self.close_connection:
             self.send_header("Connection", "close")
         self.end_headers()
@@ -156,7 +177,7 @@ class Handler(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """NPCs poll several times a second, so only changes are logged."""
+        """A client may poll several times a second, so only changes are logged."""
 
 
 def parse_body(body: bytes) -> Json:
@@ -171,7 +192,3 @@ def parse_body(body: bytes) -> Json:
     if not isinstance(params, dict):
         raise invalid("The body must be a JSON object")
     return params
-
-
-def encoded(answer: Json) -> bytes:
-    return json.dumps(answer, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 
 from .records import CHANNEL, DIRECT, Clock, Json, Room, User, new_id
 from .refusal import Refusal, not_allowed
@@ -31,6 +32,8 @@ class Workspace:
         self.messages: dict[str, Json] = {}
         # A deleted colleague stays logged in, with no room, since an NPC that loses its login is a fault.
         self.deleted_colleagues: dict[str, User] = {}
+        # Told of each message that is posted, edited or (with True) deleted.
+        self.listeners: list[Callable[[Room, Json, bool], None]] = []
         self._former_names: dict[str, User] = {}
         self._users_by_name: dict[str, User] = {}
         self._rooms_by_name: dict[str, Room] = {}
@@ -145,7 +148,7 @@ class Workspace:
         self.join(room, author)
         room.messages.append(message)
         self.messages[message["_id"]] = message
-        self.touch(room)
+        self._announce(message)
         return message
 
     def edit(self, message: Json, editor: User, text: str) -> None:
@@ -153,12 +156,18 @@ class Workspace:
         changes = self._worded(text) | {"editedAt": now, "editedBy": editor.brief(), "_updatedAt": now}
         self._spend_on(changes, editor)
         message |= changes
-        self.touch(self.rooms[message["rid"]])
+        self._announce(message)
 
     def delete(self, message: Json) -> None:
         room = self.rooms[message["rid"]]
         room.messages.remove(self.messages.pop(message["_id"]))
+        self._announce(message, is_deleted=True)
+
+    def _announce(self, message: Json, is_deleted: bool = False) -> None:
+        room = self.rooms[message["rid"]]
         self.touch(room)
+        for listener in self.listeners:
+            listener(room, message, is_deleted)
 
     def _worded(self, text: str) -> Json:
         if len(text) > LONGEST_MESSAGE:
