@@ -3,22 +3,20 @@ import { messageOf, ProctorError } from "../core/errors.js";
 import { onAbort, unlessAborted } from "../core/waiting.js";
 import type { Model } from "../models/types.js";
 import { type ChatAccount, type ChatLogin, chatAccounts, isBuiltinChat, sameName } from "../services/chat-accounts.js";
-import { pause } from "../services/health.js";
 import { TunnelAgent } from "../services/http-exchange.js";
 import { neededServices } from "../services/needed-services.js";
 import type { Scenario } from "../suite/types.js";
-import { ChatClient, type ChatLine } from "./chat-client.js";
-import { ChatWatcher, type Heard } from "./chat-watcher.js";
-import { Colleague, LONGEST_MESSAGE, placeOf } from "./colleague.js";
+import type { ChatLine } from "./chat-line.js";
+import { type Heard, type ListedRoom, noneIfRefused } from "./chat-shapes.js";
+import { Colleague, placeOf, textOf } from "./colleague.js";
+import { Inbox } from "./inbox.js";
 import { modelVoice } from "./model-voice.js";
+import { RealtimeClient } from "./realtime-client.js";
+import { RestClient } from "./rest-client.js";
 import { scriptedVoice } from "./scripted-voice.js";
 import { CHAT_PORT, type NpcContext, type RunningNpcs } from "./types.js";
 
 const DEFAULT_LOGIN = "theagentcompany";
-/** The pause between two looks at the chat: just after a message, and when all is quiet. */
-const PAUSE_MS = { shortest: 50, longest: 400 };
-/** How many messages before a question an NPC gets to read, and in how many rooms they are kept. */
-const CONTEXT = { messages: 10, rooms: 100 };
 
 export async function startNpcGroup(context: NpcContext, model: Model | undefined): Promise<RunningNpcs> {
   const group = new NpcGroup(context, model, await chatAccounts(context.task, context.sandbox));
@@ -31,7 +29,7 @@ export async function startNpcGroup(context: NpcContext, model: Model | undefine
   return group;
 }
 
-/** The NPCs of one sample. It watches the chat for them all, and hands each message to those it is meant for. */
+/** The NPCs of one sample. Each listens to the chat, and is handed the messages that are meant for it. */
 class NpcGroup implements RunningNpcs {
   readonly mode: RunningNpcs["mode"];
   readonly names: string[];
@@ -39,11 +37,10 @@ class NpcGroup implements RunningNpcs {
   readonly #stopListening: () => void;
   readonly #line: ChatLine;
   readonly #colleagues: Colleague[];
-  readonly #watcher: ChatWatcher;
-  /** By room: the latest messages, and who has been shown each. */
-  readonly #recent = new Map<string, { line: string; knownTo: Set<Colleague> }[]>();
-  #looking: Promise<unknown> = Promise.resolve();
-  #watching: Promise<void> = Promise.resolve();
+  readonly #examinee: RestClient;
+  #inboxes: Inbox[] = [];
+  /** The ids of the channel messages that have been reported. Several NPCs can be asked by one. */
+  readonly #reported = new Set<string>();
 
   constructor(
     private readonly context: NpcContext,
@@ -55,33 +52,41 @@ class NpcGroup implements RunningNpcs {
     this.#stopListening = onAbort(signal, () => this.#closing.abort(signal.reason));
     this.#line = {
       host: `${task.suite.hostname}:${CHAT_PORT}`,
-      reads: new TunnelAgent(sandbox, CHAT_PORT, { keepAlive: true }),
-      writes: new TunnelAgent(sandbox, CHAT_PORT),
+      agent: new TunnelAgent(sandbox, CHAT_PORT),
       signal: this.#closing.signal,
     };
     this.mode = model ? "model" : "scripted";
     this.names = task.scenarios.map(({ name }) => name);
     this.#colleagues = task.scenarios.map((scenario) => this.#cast(scenario, model));
-    this.#watcher = new ChatWatcher(this.#colleagues.map(({ client }) => client));
+    this.#examinee = new RestClient(this.#line, this.#examineeLogin());
   }
 
   async open(): Promise<void> {
-    await Promise.all(this.#colleagues.map(({ client }) => client.logIn()));
-    await this.#watcher.begin();
+    const [first] = this.names;
+    const reader = first === undefined ? undefined : new RestClient(this.#line, this.#accountOf(first));
+    const publicChannels = async (): Promise<ListedRoom[]> => reader?.liveliestChannels().catch(noneIfRefused) ?? [];
+    const joined = await Promise.all(this.#colleagues.map(({ client }) => client.rooms()));
+    const rooms = [...joined.flat(), ...(await publicChannels())];
+    const beganAt = rooms.reduce((latest, { _updatedAt }) => Math.max(latest, _updatedAt), 0);
+    const onFault = (error: unknown): void => this.#fail(error);
+    this.#inboxes = this.#colleagues.map((colleague) => {
+      const onHeard = (heard: Heard): void => this.#deliver(colleague, heard);
+      return new Inbox(colleague.client, { beganAt, publicChannels, onHeard, onFault });
+    });
+    // A connection that broke before its inbox listened is made again here.
+    await this.#catchUp();
+    this.#closing.signal.throwIfAborted();
     this.context.emit({ type: "log", phase: "npcs", text: `ready (${this.mode}): ${this.names.join(", ")}\n` });
-    this.#watching = this.#watch().catch((error) => this.#fail(error));
   }
 
   async message(name: string, text: string): Promise<void> {
     const colleague = this.#colleagues.find((one) => sameName(one.name, name) || sameName(one.client.username, name));
     if (!colleague) throw new ProctorError(`there is no NPC "${name}"`, { fix: `Choose ${this.names.join(" or ")}.` });
-    const examinee = new ChatClient(this.#line, this.#examineeLogin());
-    await examinee.logIn();
-    await examinee.post({ channel: `@${colleague.client.username}` }, text);
+    await this.#examinee.post(`@${colleague.client.username}`, text);
   }
 
   async settle(signal: AbortSignal): Promise<void> {
-    const answered = this.#look().then(() => Promise.all(this.#colleagues.map(({ caughtUp }) => caughtUp)));
+    const answered = this.#catchUp().then(() => Promise.all(this.#colleagues.map(({ caughtUp }) => caughtUp)));
     await unlessAborted(answered, signal);
     this.#closing.signal.throwIfAborted();
   }
@@ -89,61 +94,35 @@ class NpcGroup implements RunningNpcs {
   async stop(): Promise<void> {
     this.#stopListening();
     this.#closing.abort(new Error("the NPCs have been stopped"));
-    await Promise.all([this.#watching, ...this.#colleagues.map(({ caughtUp }) => caughtUp)]);
-    this.#line.reads.destroy();
-    this.#line.writes.destroy();
+    await Promise.all(this.#colleagues.map(({ caughtUp }) => caughtUp));
+    this.#line.agent.destroy();
   }
 
   #cast(scenario: Scenario, model: Model | undefined): Colleague {
     const { task, emit } = this.context;
     const isThem = ({ name }: { name: string }): boolean => sameName(name, scenario.name);
     const voice = model ? modelVoice(model, scenario, task.suite.npcs.find(isThem), emit) : scriptedVoice(scenario);
-    const client = new ChatClient(this.#line, this.accounts.find(isThem) as ChatAccount);
+    const client = new RealtimeClient(this.#line, this.#accountOf(scenario.name));
     const onFault = (error: unknown): void => this.#fail(error);
     return new Colleague(scenario.name, client, voice, { emit, signal: this.#closing.signal, onFault });
   }
 
-  async #watch(): Promise<never> {
-    for (let pauseMs = PAUSE_MS.shortest; ; ) {
-      await pause(pauseMs, this.#closing.signal);
-      pauseMs = (await this.#look()) ? PAUSE_MS.shortest : Math.min(1.3 * pauseMs, PAUSE_MS.longest);
-    }
+  #accountOf(name: string): ChatAccount {
+    return this.accounts.find((account) => sameName(account.name, name)) as ChatAccount;
   }
 
-  #look(): Promise<boolean> {
-    const look = this.#looking.then(() => this.#watcher.look((heard) => this.#deliver(heard)));
-    this.#looking = look.catch(() => {});
-    return look;
+  async #catchUp(): Promise<void> {
+    await Promise.all(this.#inboxes.map((inbox) => inbox.catchUp()));
   }
 
-  #deliver(heard: Heard): void {
-    const { room, message, old } = heard;
+  #deliver(colleague: Colleague, heard: Heard): void {
+    const { room, message } = heard;
     const from = message.u.username;
-    const text = message.msg?.slice(0, LONGEST_MESSAGE);
-    if (message.t || !text) return;
-    const recent = this.#recentIn(room._id);
-    // An NPC remembers by itself what it has said since it started.
-    const author = old ? [] : this.#colleagues.filter(({ client }) => client.username === from);
-    recent.push({ line: `[${placeOf(room) ?? "direct message"}] ${from}: ${text}`, knownTo: new Set(author) });
-    if (recent.length > CONTEXT.messages + 1) recent.shift();
-    if (old || author.length > 0 || this.#isStaged(from)) return;
-
-    const asked = this.#colleagues.filter((colleague) => {
-      if (!colleague.isAddressed(heard)) return false;
-      const news = recent.filter(({ knownTo }) => !knownTo.has(colleague));
-      for (const { knownTo } of news) knownTo.add(colleague);
-      return colleague.ask({ room, message, lines: news.map(({ line }) => line) });
-    });
-    const to = placeOf(room) ?? asked.map(({ name }) => name).join(", ");
-    if (asked.length > 0) this.context.emit({ type: "npc-message", from, to, text });
-  }
-
-  #recentIn(roomId: string): { line: string; knownTo: Set<Colleague> }[] {
-    const recent = this.#recent.get(roomId) ?? [];
-    this.#recent.delete(roomId);
-    this.#recent.set(roomId, recent);
-    if (this.#recent.size > CONTEXT.rooms) this.#recent.delete(this.#recent.keys().next().value as string);
-    return recent;
+    const isFromNpc = this.#colleagues.some(({ client }) => client.username === from);
+    if (message.t || !message.msg || isFromNpc || this.#isStaged(from)) return;
+    if (!colleague.isAddressed(heard) || !colleague.ask(heard) || this.#reported.has(message._id)) return;
+    if (room.t !== "d") this.#reported.add(message._id);
+    this.context.emit({ type: "npc-message", from, to: placeOf(room) ?? colleague.name, text: textOf(message) });
   }
 
   /** Whether this is Rocket.Chat's own bot, or a colleague that an init script speaks for. */

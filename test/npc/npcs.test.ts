@@ -5,6 +5,7 @@ import { checkNpcs, startNpcs } from "../../src/npc/start-npcs.js";
 import { chatAccounts } from "../../src/services/chat-accounts.js";
 import { chatUser, engineForTests, LOGIN, never, settingsWith, taskIn } from "../services/company.js";
 import { startStandInModel } from "../support/stand-in-model.js";
+import { onClientFrame, tapping } from "./taps.js";
 
 const { openSandbox, startServices } = engineForTests();
 const SUITE = {
@@ -64,16 +65,7 @@ async function open(script, scenarios = SCENARIOS, through = sandbox) {
   return group;
 }
 
-/** The sandbox, with each connection that is made into it shown to `tap` first. */
-const tapped = (tap) => ({
-  id: sandbox.id,
-  readFile: (path) => sandbox.readFile(path),
-  async connect(port) {
-    const connection = await sandbox.connect(port);
-    tap(connection);
-    return connection;
-  },
-});
+const tapped = (tap) => tapping(sandbox, tap);
 
 const post = async (channel, text, more = {}) =>
   (await me.post("chat.postMessage", { channel, text, ...more })).message;
@@ -248,14 +240,13 @@ describe("without a model", () => {
   test.each(["before", "after"])("a connection that breaks %s a reply has arrived leaves one reply", async (when) => {
     let broken = false;
     const flaky = tapped((connection) => {
-      const write = connection.write.bind(connection);
-      connection.write = (chunk, ...rest) => {
-        if (broken || !String(chunk).includes("chat.postMessage")) return write(chunk, ...rest);
+      onClientFrame(connection, (text) => {
+        if (broken || !text.includes("sendMessage")) return true;
         broken = true;
         if (when === "before") return !connection.destroy();
         connection.push = () => !connection.destroy();
-        return write(chunk, ...rest);
-      };
+        return true;
+      });
     });
     await open(undefined, scripted({ reply: "Once." }), flaky);
     expect([await answersTo(await post("@ben", "Well?")), broken]).toEqual([["ben: Once."], true]);
@@ -270,7 +261,7 @@ describe("without a model", () => {
   });
 });
 
-test("looking at the chat again and again reuses its connections, and leaks no listeners on them", async () => {
+test("settling again and again opens no more connections, and leaks no listeners on them", async () => {
   const connections = [];
   const { npcs } = await open(
     undefined,
