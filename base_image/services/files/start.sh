@@ -1,5 +1,5 @@
 #!/bin/sh
-# Serves /seed over WebDAV.
+# Serves /seed over WebDAV, and as web pages.
 set -eu
 
 fail() {
@@ -23,6 +23,7 @@ fi
 chown -R www-data:www-data $share
 chmod -R u+rwX $share
 ln -s $share "/srv/www/remote.php/dav/files/$FILES_USERNAME"
+install -d -o www-data -g www-data /srv/state /srv/state/sessions
 
 echo "serving WebDAV on port 8092"
 exec lighttpd -D -f /opt/service/lighttpd.conf

@@ -1,0 +1,3 @@
+from files_site.main import main
+
+main()
