@@ -14,6 +14,9 @@ services:
     build: _services/postgres
     expose: [5432]
     healthcheck: {test: [CMD, pg_isready, --host=127.0.0.1]}
+  helpdesk:
+    build: _services/helpdesk
+    expose: [8100]
 
 npcs:
   - name: Priya Nair

@@ -17,6 +17,9 @@ const MISTAKES = [
   ["finance-reconcile-invoices", "chasing a void invoice", ["owed[void] = 0", "pass"], [3, 1], 4],
   ["pm-publish-release-notes", "ignoring Amara", [' && echo "$answer"', ""], [1, 2, 1], 4],
   ["ds-merge-duplicate-customers", "missing the tickets and the spaces", [/^UPDATE support.*|(?<=customers \(lower\()trim/gm, ""], [2, 1, 0], 3],
+  ["admin-order-laptop", "forgetting the headset", [" -d extras=Headset", ""], [1, 1, 2], 4],
+  ["finance-read-scanned-receipts", "paying for the minibar", ["hotel - minibar", "hotel"], [3, 0], 3],
+  ["finance-mend-budget-sheet", "missing the column totals, and sharing the folder", [/^totals \|=.*|(?<=path=\/)\$file/gm, (found) => (found === "$file" ? "Finance/Budgets" : "")], [2, 0, 0], 2],
 ];
 
 const run = { printed: "", samples: [] };
