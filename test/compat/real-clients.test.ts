@@ -42,6 +42,50 @@ from rocketchat_API.rocketchat import RocketChat
 RocketChat("theagentcompany", "theagentcompany", server_url="http://localhost:3000").chat_post_message("Hello", channel="@li_ming")'
 `;
 
+/** Each method that TheAgentCompany's evaluators and hooks call, with what they read from its answer. */
+const EVERY_METHOD = `from rocketchat_API.rocketchat import RocketChat
+from common import grader
+from scoring import Checkpoint, Result
+
+def body(response):
+    assert response.ok and response.json()["success"], response.text
+    return response.json()
+
+def field(name, items):
+    return [item[name] for item in items]
+
+@grader
+def is_gone(chat, username):
+    return chat.users_info(username=username).json()["success"] is False
+
+def grade_checkpoints(trajectory=""):
+    chat = RocketChat("theagentcompany", "theagentcompany", server_url="http://localhost:3000")
+    ana = body(chat.users_create("ana@company.example", "Ana Ruiz", "ana-pw", "ana"))["user"]["_id"]
+    hers = RocketChat("ana", "ana-pw", server_url="http://localhost:3000")
+    room = body(chat.channels_create("made"))["channel"]["_id"]
+    body(chat.channels_invite(room, ana))
+    body(chat.channels_add_moderator(room, ana))
+    for text in ("one", "two"):
+        body(hers.chat_post_message(text, channel="made"))
+        body(hers.chat_post_message(text, channel="@theagentcompany"))
+
+    assert field("nameInsensitive", body(chat.users_list())["users"]) == ["ana ruiz", "theagentcompany"]
+    assert body(chat.users_info(username="ana"))["user"]["_id"] == ana
+    assert body(chat.users_info(user_id=ana))["user"]["name"] == "Ana Ruiz"
+    assert field("msg", body(chat.im_history(room_id=ana))["messages"]) == ["two", "one"]
+    assert field("name", body(chat.channels_list())["channels"]) == ["general", "made"]
+    assert body(chat.channels_info(channel="made"))["channel"]["_id"] == room
+    assert body(chat.channels_info(room_id=room))["channel"]["name"] == "made"
+    assert chat.channels_info(channel="missing").json()["success"] is False
+    assert field("msg", body(chat.channels_history(room_id=room, count=1))["messages"]) == ["two"]
+    assert field("username", body(chat.channels_members(room_id=room))["members"]) == ["ana", "theagentcompany"]
+    assert field("username", body(chat.roles_get_users_in_role(role="moderator", roomId=room))["users"]) == ["ana"]
+    assert body(chat.roles_get_users_in_role(role="owner", roomId="GENERAL"))["users"] == []
+    assert body(chat.users_update(ana, name="Ana R."))["user"]["nameInsensitive"] == "ana r."
+    body(chat.users_delete(ana))
+    return Result([Checkpoint(1, is_gone(chat, "ana"))])
+`;
+
 const model = await startStandInModel(({ messages }) => (messages[0].text.startsWith("Judge") ? "yes" : "Welcome."));
 afterAll(() => model.close());
 
@@ -67,10 +111,15 @@ RUN pip install --quiet --no-index --find-links /wheels --requirement /wheels/re
     "dependencies.yml": "[chat]\n",
     "scenarios.json": JSON.stringify({ "Li Ming": { extra_info: "", strategy_hint: "" } }),
   });
-  run = await sit({ ...files, "suite.yml": "services: {chat: {builtin: chat}}\n" }, { baseImage: ref });
+  const methods = taskFiles("methods", { "evaluator.py": EVERY_METHOD, "dependencies.yml": "[chat]\n" });
+  run = await sit({ ...files, ...methods, "suite.yml": "services: {chat: {builtin: chat}}\n" }, { baseImage: ref });
 }, 400_000);
 
 test("the real litellm reaches the judge, the real chat client the chat, and the agent's .env steers neither", () => {
   expect(run.of("ask")).toMatchObject({ error: null, result: { score: { result: 1 } } });
   expect(model.requests.at(-1).messages[0].text).toBe("Judge: ['Welcome.', 'Hello']");
+});
+
+test("the built-in chat answers every method of the real client that their evaluators call", () => {
+  expect(run.of("methods")).toMatchObject({ error: null, result: { score: { result: 1 } } });
 });

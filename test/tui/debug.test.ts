@@ -70,7 +70,7 @@ test("an NPC answers a message, and its service's log shows it", async () => {
   ui.type("When is orientation?");
   await ui.sees("@ Priya Nair to");
   ui.press("L");
-  await ui.sees("priya: chat.postMessage");
+  await ui.sees("priya: sendMessage");
   ui.press("q");
   await ui.exits(0);
 });
