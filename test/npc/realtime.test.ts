@@ -84,6 +84,29 @@ test("what is said while the connection is down is answered once and in order, a
   expect(logins).toEqual([expect.stringContaining('"digest"'), expect.stringContaining('"resume"')]);
 });
 
+test("an NPC whose account the agent has deleted can still reconnect, so the sample is graded", async () => {
+  const connections = [];
+  const { me, post, replies, faults } = await company(["ben"], (connection) => connections.push(connection));
+  await me.post("users.delete", { username: "ben" });
+  for (const connection of [...connections]) connection.destroy();
+  await post("#general", "@ben one");
+  await npcs.settle(never);
+  expect([replies, faults]).toEqual([[], []]);
+});
+
+test("a chat that stays out of reach is a fault", async () => {
+  const connections = [];
+  let isDown = false;
+  const { faults } = await company(["ben"], (connection) => {
+    connections.push(connection);
+    if (isDown) throw new Error("down");
+  });
+  isDown = true;
+  for (const connection of [...connections]) connection.destroy();
+  await expect(npcs.settle(never)).rejects.toThrow("the NPCs cannot reach the chat");
+  expect(faults).toHaveLength(1);
+});
+
 test("an NPC answers the server's ping, which Rocket.Chat would otherwise hang up for", async () => {
   const [connections, sent] = [[], []];
   await company(["ben"], (connection) => {

@@ -36,7 +36,8 @@ def new_token(user: User) -> str:
 @route("POST", "login")
 def login(call: Call) -> Json:
     if token := call.text("resume"):
-        user = next((user for user in call.workspace.users.values() if token in user.tokens), None)
+        users = call.workspace.users | call.workspace.deleted_colleagues
+        user = next((user for user in users.values() if token in user.tokens), None)
         if not user:
             raise wrong_login()
     else:
