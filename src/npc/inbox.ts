@@ -1,0 +1,78 @@
+import { type Heard, type ListedRoom, type Message, noneIfRefused } from "./chat-shapes.js";
+import type { RealtimeClient } from "./realtime-client.js";
+
+const PAGE = 100;
+/** Of a flood that was missed in one room, only the newest messages are read. */
+const MOST_PAGES = 5;
+
+export interface InboxContext {
+  /** By the server's clock. What was said until then is not news. */
+  beganAt: number;
+  publicChannels(): Promise<ListedRoom[]>;
+  onHeard(heard: Heard): void;
+  onFault(error: unknown): void;
+}
+
+/** Hands on each new message that one user can read: once, in order, and even if the connection was down. */
+export class Inbox {
+  readonly #seen = new Set<string>();
+  /** By room: its state when its history was last read, and the time of the newest message in it then. */
+  readonly #read = new Map<string, { updatedAt: number; newest: number }>();
+  #work: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly client: RealtimeClient,
+    private readonly context: InboxContext,
+  ) {
+    client.listener = {
+      onHeard: (heard) => this.#inTurn(() => this.#handOn(heard)),
+      // What the next connection streams waits behind this, so it cannot overtake what was missed.
+      onGap: () => this.#inTurn(() => this.#readMissed(context.publicChannels)),
+    };
+  }
+
+  /** Resolves once all that has been said so far is handed on. A stream can lag, so it asks for the user's rooms. */
+  async catchUp(): Promise<void> {
+    this.#inTurn(() => this.#readMissed(async () => []));
+    // Meanwhile more may have been streamed, or the connection may have broken.
+    await this.#work;
+    await this.#work;
+  }
+
+  #inTurn(step: () => void | Promise<void>): void {
+    this.#work = this.#work.then(step).catch(this.context.onFault);
+  }
+
+  #handOn(heard: Heard): void {
+    const { _id, ts } = heard.message;
+    if (ts <= this.context.beganAt || this.#seen.has(_id)) return;
+    this.#seen.add(_id);
+    this.context.onHeard(heard);
+  }
+
+  async #readMissed(otherRooms: () => Promise<ListedRoom[]>): Promise<void> {
+    // The client's own call comes first: it brings the stream back, so nothing falls between the lists and the stream.
+    const joined = await this.client.rooms();
+    const rooms = new Map([...(await otherRooms()), ...joined].map((room) => [room._id, room]));
+    const missed: Heard[] = [];
+    for (const room of rooms.values()) {
+      const isMember = joined.includes(room);
+      for (const message of await this.#unread(room)) missed.push({ room, message, isMember });
+    }
+    for (const heard of missed.sort((a, b) => a.message.ts - b.message.ts)) this.#handOn(heard);
+  }
+
+  async #unread({ _id, _updatedAt }: ListedRoom): Promise<Message[]> {
+    const { beganAt } = this.context;
+    const { updatedAt, newest } = this.#read.get(_id) ?? { updatedAt: beganAt, newest: beganAt };
+    if (_updatedAt <= updatedAt) return [];
+    const messages: Message[] = [];
+    for (let page = 0; page < MOST_PAGES && messages.length === page * PAGE; page++) {
+      const oldest = messages.at(-1)?.ts;
+      if (oldest !== undefined && oldest <= newest) break;
+      messages.push(...(await this.client.history(_id, PAGE, oldest).catch(noneIfRefused)));
+    }
+    this.#read.set(_id, { updatedAt: _updatedAt, newest: messages[0]?.ts ?? newest });
+    return messages.reverse();
+  }
+}

@@ -1,0 +1,90 @@
+import * as z from "zod";
+import { ProctorError } from "../core/errors.js";
+import type { ChatLogin } from "../services/chat-accounts.js";
+import { pause } from "../services/health.js";
+import { exchange, type HttpAnswer, NotConnected } from "../services/http-exchange.js";
+import { type ChatLine, PATIENCE_MS, unreachable } from "./chat-line.js";
+import { jsonOrNothing, ListedRoom, loginRefused, parseAnswer, Refused } from "./chat-shapes.js";
+
+const Login = z.object({ data: z.object({ userId: z.string(), authToken: z.string() }) });
+const Channels = z.object({ channels: z.array(ListedRoom) });
+
+/** One user's side of Rocket.Chat's REST API. Use it sparingly: all users at one address share 10 calls a minute. */
+export class RestClient {
+  #session: Record<string, string> | undefined;
+  #lastListing: Promise<unknown> = Promise.resolve();
+  #nextListing: Promise<ListedRoom[]> | undefined;
+
+  constructor(
+    private readonly line: ChatLine,
+    private readonly login: ChatLogin,
+  ) {}
+
+  /** The public channels most recently written in. All who ask while one call is under way share the next. */
+  liveliestChannels(): Promise<ListedRoom[]> {
+    this.#nextListing ??= this.#lastListing.then(async () => {
+      this.#nextListing = undefined;
+      const answer = await this.#call(`channels.list?${new URLSearchParams({ sort: '{"lm":-1}', count: "100" })}`);
+      return parseAnswer(Channels, "channels.list", answer).channels;
+    });
+    this.#lastListing = this.#nextListing.catch(() => {});
+    return this.#nextListing;
+  }
+
+  async post(channel: string, text: string): Promise<void> {
+    await this.#call("chat.postMessage", { channel, text });
+  }
+
+  async #logIn(): Promise<void> {
+    const answer = await this.#persist("login", { user: this.login.username, password: this.login.password });
+    if (answer.status !== 200) throw loginRefused(this.login.username, reasonOf(answer));
+    const { data } = parseAnswer(Login, "login", jsonOrNothing(answer.body));
+    this.#session = { "X-User-Id": data.userId, "X-Auth-Token": data.authToken };
+  }
+
+  async #call(path: string, body?: object): Promise<unknown> {
+    let answer = this.#session && (await this.#persist(path, body));
+    if (!answer || answer.status === 401) {
+      await this.#logIn();
+      answer = await this.#persist(path, body);
+    }
+    if (answer.status === 200) return jsonOrNothing(answer.body);
+    const message = `the chat answered ${path.split("?")[0]} with ${reasonOf(answer)}`;
+    throw answer.status === 400 || answer.status === 403 ? new Refused(message) : new ProctorError(message);
+  }
+
+  /** Outlasts a rate limit and a short outage, but never sends again a post that may have arrived. */
+  async #persist(path: string, body?: object): Promise<HttpAnswer> {
+    const { host, agent, signal } = this.line;
+    const repeatable = !body || path === "login";
+    const startedAt = performance.now();
+    for (let pauseMs = 50; ; pauseMs = Math.min(2 * pauseMs, 2000)) {
+      const waitedMs = performance.now() - startedAt;
+      try {
+        const answer = await exchange({
+          ...(body && { method: "POST", body: JSON.stringify(body) }),
+          path: `/api/v1/${path}`,
+          headers: { Host: host, "Content-Type": "application/json", ...this.#session },
+          timeoutMs: PATIENCE_MS.answer,
+          agent,
+          signal,
+        });
+        if (answer.status === 429 && waitedMs < PATIENCE_MS.rateLimit) await pause(waitAskedMs(answer), signal);
+        else if (answer.status < 500 || !repeatable || waitedMs >= PATIENCE_MS.outage) return answer;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (!(repeatable || error instanceof NotConnected) || waitedMs >= PATIENCE_MS.outage) throw unreachable(error);
+      }
+      await pause(pauseMs, signal);
+    }
+  }
+}
+
+/** From the refusal's words: its X-RateLimit-Reset header goes by the server's clock, which may not be ours. */
+function waitAskedMs({ body }: HttpAnswer): number {
+  return 1000 * Math.min(Number(/wait (\d+) second/.exec(body)?.[1] ?? 0), 60);
+}
+
+function reasonOf({ status, body }: HttpAnswer): string {
+  return `${status} ${body.replace(/\s+/g, " ").slice(0, 200)}`.trim();
+}
