@@ -1,8 +1,10 @@
-// Writes docs/suite.schema.json from the schema that Proctor reads suite.yml with.
-import { mkdirSync, writeFileSync } from "node:fs";
+// Writes the published descriptions of suite.yml and of `proctor serve`, from the schemas that Proctor itself uses.
+import { writeFileSync } from "node:fs";
 import { createJiti } from "jiti";
 
-const { suiteJsonSchema } = await createJiti(import.meta.url).import("../src/suite/suite-schema.ts");
+const load = (path) => createJiti(import.meta.url).import(`../src/${path}.ts`);
+const write = (name, value) =>
+  writeFileSync(new URL(`../docs/${name}`, import.meta.url), `${JSON.stringify(value, null, 2)}\n`);
 
-mkdirSync(new URL("../docs", import.meta.url), { recursive: true });
-writeFileSync(new URL("../docs/suite.schema.json", import.meta.url), `${JSON.stringify(suiteJsonSchema(), null, 2)}\n`);
+write("suite.schema.json", (await load("suite/suite-schema")).suiteJsonSchema());
+write("openapi.json", (await load("serve/openapi")).openApiOf((await load("serve/routes")).ROUTES));

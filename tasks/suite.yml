@@ -18,6 +18,19 @@ services:
     build: _services/helpdesk
     expose: [8100]
 
+# With --tools browser, the agent starts logged in.
+logins:
+  chat:
+    - goto: http://the-agent-company.com:3000/home
+    - {fill: Email or username, with: theagentcompany}
+    - {fill: Password, with: theagentcompany}
+    - click: Login
+  files:
+    - goto: http://the-agent-company.com:8092/index.php/login
+    - {fill: Username or email, with: theagentcompany}
+    - {fill: Password, with: theagentcompany}
+    - click: Login
+
 npcs:
   - name: Priya Nair
     username: priya

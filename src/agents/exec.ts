@@ -89,7 +89,8 @@ export async function runRelayed(
 ): Promise<SampleStatus> {
   const { settings, session } = workspace;
   const { emit, budget } = session;
-  const relay = new AgentRelay({ settings, emit, budget, proven, watcher: known?.watcher });
+  const afterStep = (): Promise<void> => workspace.afterStep();
+  const relay = new AgentRelay({ settings, emit, budget, proven, watcher: known?.watcher, afterStep });
   const passedKeys = Object.entries(passed).filter(([name]) => /^(OPENAI|ANTHROPIC)_(API_KEY|AUTH_TOKEN)$/.test(name));
   const server = await relay.open(
     workspace.sandbox,

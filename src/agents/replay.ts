@@ -3,9 +3,8 @@ import type { CommandResult } from "../core/events.js";
 import type { AgentWorkspace, ContainerAgent } from "../sample/container-agent.js";
 import { Toolset } from "../tools/toolset.js";
 import { instructionInput } from "./exec-environment.js";
-import { Recording, type Step } from "./replay-recording.js";
+import { type Command, Recording } from "./replay-recording.js";
 
-type Command = Exclude<Step, { kind: "words" }>;
 type Ending = Pick<CommandResult, "exitCode">;
 
 /** Repeats what an agent did in a stored run, with no model. */
@@ -45,7 +44,10 @@ export function replayAgent(runFolder: string): ContainerAgent {
 }
 
 /** A command that was killed gets the same time as before. One that ended by itself gets enough to do so again. */
-function repeat(workspace: AgentWorkspace, { kind, command, tool, result }: Command): Promise<Ending | undefined> {
+export function repeat(
+  workspace: AgentWorkspace,
+  { kind, command, tool, result }: Command,
+): Promise<Ending | undefined> {
   if (tool) return repeatCall(workspace, tool);
   const killAfterMs = result?.timedOut ? result.ms : undefined;
   if (kind === "program") return repeatProgram(workspace, command, killAfterMs);

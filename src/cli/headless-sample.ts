@@ -53,6 +53,8 @@ export class SampleNarrator {
         return this.#live(event.text);
       case "command-finished":
         return [...this.#outputOf(event), ...this.#endOf(event)];
+      case "progress":
+        return [paint("dim", `after step ${event.step}: ${points(event)}`)];
       case "npc-message":
         return this.#said(`${oneLine(event.from, 40)} to ${oneLine(event.to, 40)}:`, event.text);
       case "notice":

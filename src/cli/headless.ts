@@ -52,7 +52,7 @@ class Printer {
       case "task-finished":
         return this.#overall(event);
       case "run-finished": {
-        const progress = `${whole(this.#finished)} of ${counted(this.#planned, "sample")}`;
+        const progress = this.#progress(counted);
         return event.ending === "done" ? [] : [this.paint("yellow", `The run was ${event.ending} after ${progress}.`)];
       }
       default:
@@ -64,6 +64,10 @@ class Printer {
     this.#several = { agents: agents.length > 1, tasks: tasks.length > 1, trials: trials > 1 };
     this.#finished = resumed.length;
     this.#planned = pending + resumed.length;
+    if (this.#planned === 0 && tasks.every(({ indices }) => indices.length === 0)) {
+      this.#several.trials = true;
+      return [];
+    }
     const longest = (texts: string[]): string => texts.reduce((a, b) => (b.length > a.length ? b : a), "");
     const agent = longest(agents);
     const labels = tasks.flatMap(({ name, indices }) =>
@@ -108,7 +112,15 @@ class Printer {
       ...(record.steps > 0 ? [counted(record.steps, "step")] : []),
       duration(record.finishedAt - record.startedAt),
     ];
-    return `${facts.join(", ")} ${this.paint("dim", `(${whole(++this.#finished)} of ${whole(this.#planned)})`)}`;
+    this.#finished++;
+    return `${facts.join(", ")} ${this.paint("dim", `(${this.#progress(whole)})`)}`;
+  }
+
+  /** A run on demand has no plan. */
+  #progress(show: (count: number, noun: string) => string): string {
+    return this.#planned
+      ? `${whole(this.#finished)} of ${show(this.#planned, "sample")}`
+      : show(this.#finished, "sample");
   }
 
   #label(sample: SampleId): string {

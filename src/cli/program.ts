@@ -16,6 +16,17 @@ const OF_BUILD: SettingName[] = [
   "tools",
 ];
 
+const OUT = ["--out <run>", "the run folder (default: a new one in ./runs)"] as const;
+
+/** An outside agent brings its own model, and asks for its samples itself. */
+function isOfOutsideAgents(name: SettingName): boolean {
+  const ofOurAgents = /^(agent|concurrency|trials|retries|budget|goOn|max(Tokens|Cost|OutputTokens))/;
+  return (
+    !ofOurAgents.test(name) &&
+    !/^(temperature|topP|reasoningEffort|textProtocol|compact|modelHeader|worker|taskName|scoreField)/.test(name)
+  );
+}
+
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
@@ -37,7 +48,7 @@ function addRunOptions(command: Command): Command {
   return addOnly(command)
     .option("--ci", "print plain lines instead of opening the terminal UI")
     .option("--verbose", "with --ci, also print build logs and the output of commands")
-    .option("--out <run>", "the run folder (default: a new one in ./runs)")
+    .option(...OUT)
     .option("--resume <run>", "finish a run that was interrupted, and retry its unscored samples")
     .option("--allow-changes", "resume even though a task, an agent or a worker has changed")
     .option("--min-score <x>", "exit 1 if the mean partial completion, from 0 to 1, is lower")
@@ -89,6 +100,24 @@ export function createProgram(onExitCode: (code: number) => void): Command {
     .option("--ci", "accepted for symmetry with run: check is always headless")
     .option("--strict", "fail on unproven tasks too");
   addSettings(command("debug <task>", "hold one sample open: a shell, grading on save, the solution, NPCs"));
+  addSettings(command("fork <run> <task>", "go on from a step of a recorded sample, with any turn-by-turn agent"))
+    .requiredOption("--step <n>", "how many of its steps are repeated first")
+    .option("--trial <k>", "which recorded trial (default: 1)")
+    .option("--ci", "print plain lines instead of opening the terminal UI")
+    .option("--verbose", "with --ci, also print build logs and the output of commands")
+    .option(...OUT);
+  addSettings(addOnly(command("serve [path...]", "let outside agents sit tasks over HTTP")), isOfOutsideAgents)
+    .option("--port <n>", "where it listens (default: a free port)")
+    .option("--host <address>", "the address that it listens on (default: 127.0.0.1)")
+    .addOption(new Option("--token <text>", "what clients must show (default: a random one)").env("PROCTOR_TOKEN"))
+    .option("--max-open <n>", "samples that may be open at once (default: 32)")
+    .option("--idle-timeout <s>", "seconds after which a sample without calls is dropped (default: 600)")
+    .option("--ci", "log plain lines to standard error instead of opening the terminal UI")
+    .option(...OUT);
+  addSettings(
+    command("mcp <task>", "let an MCP client sit one task, on standard input and output"),
+    isOfOutsideAgents,
+  ).option(...OUT);
   command("new <name>", "write a new task that already passes validate and check")
     .option("--dir <suite>", "the folder to write it in (default: ./tasks)")
     .addOption(new Option("--format <format>", "its layout (default: company)").choices(["company", "harbor"]))

@@ -23,6 +23,7 @@ export class Budget {
   readonly #provider = { calls: 0, silentSince: 0, longestSilence: 0 };
   #clock: AbortController | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #paused: AbortController | undefined;
   #deadline = 0;
   #stepsBefore = 0;
 
@@ -51,6 +52,18 @@ export class Budget {
     if (this.#timer) this.#setDeadline(this.#deadline + ms);
   }
 
+  /** The agent's time stands still during this work. */
+  async offTheClock<T>(work: () => Promise<T>): Promise<T> {
+    const [clock, left] = [this.#timer && this.#clock, this.#deadline - performance.now()];
+    this.stopClock();
+    this.#paused = clock;
+    try {
+      return await work();
+    } finally {
+      if (clock && this.#paused === clock) this.#setDeadline(performance.now() + left);
+    }
+  }
+
   /** Marks one attempt at a model call. Returns a function that ends it. */
   awaitProvider(): () => void {
     if (this.#provider.calls++ === 0) this.#provider.silentSince = performance.now();
@@ -70,7 +83,7 @@ export class Budget {
 
   stopClock(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#timer = this.#paused = undefined;
   }
 
   #setDeadline(deadline: number): void {

@@ -53,6 +53,25 @@ export type CommandResult = {
   ms: number;
 };
 
+/** The score of a copy that was graded while the agent worked. */
+export type ProgressPoint = {
+  step: number;
+  result: number;
+  total: number;
+  /** The points of each checkpoint. */
+  checkpoints: number[];
+  /** What the agent had spent by then, where that is known. */
+  cost?: number;
+};
+
+export type ChangedFile = {
+  path: string;
+  /** "written" is a file of which it is not known whether it was there before. */
+  change: "added" | "changed" | "deleted" | "written";
+  /** Of a small text file: the hunks of a unified diff. */
+  diff?: string;
+};
+
 /** All that is kept of a finished sample. It is unscored exactly when its status is "task error". */
 export type SampleRecord = {
   sample: SampleId;
@@ -106,6 +125,9 @@ export type SampleActivity =
   | ({ type: "command-finished"; pictures?: string[] } & CommandResult)
   /** A piece of a file to keep in the sample's folder, in base64. The first piece has the offset 0. */
   | { type: "file"; path: string; offset: number; data: string }
+  | ({ type: "progress" } & ProgressPoint)
+  /** With `isCut`, the agent changed more files than are listed. */
+  | { type: "files-changed"; files: ChangedFile[]; isCut: boolean }
   | { type: "npc-message"; from: string; to: string; text: string }
   /** The judge's calls keep their request and response. */
   | { type: "model-call"; role: ModelRole; model: string; usage: Usage; request?: Json; response?: Json }

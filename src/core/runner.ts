@@ -36,6 +36,8 @@ export interface RunPlan {
   usedBefore?(sample: SampleId): UsageByRole;
   /** Empties each finished history that its Task has no need of, once the listeners have had it. */
   dropHistories?: boolean;
+  /** No sample is planned. Each is started by `add`, and the run lasts until `close` or a cancel. */
+  onDemand?: boolean;
   listeners?: Listener[];
   signal?: AbortSignal;
 }
@@ -60,13 +62,16 @@ export class Runner {
   readonly #records: SampleRecord[];
   readonly #scheduler: Scheduler<Job>;
   readonly #running = new Map<string, AbortController>();
-  readonly #withdrawn = new Set<string>();
+  /** With the reason for each. */
+  readonly #withdrawn = new Map<string, string>();
   readonly #budget: RunBudget;
   #ending: RunEnding = "done";
   #error: unknown;
   #wake: () => void = () => {};
+  #takesMore: boolean;
 
   constructor(private readonly plan: RunPlan) {
+    this.#takesMore = plan.onDemand ?? false;
     this.#records = [...(plan.resumed ?? [])];
     this.#budget = new RunBudget(plan.budget);
     this.#budget.add(totalUsage(this.#records.flatMap(({ usage, earlierUsage }) => [usage, earlierUsage])));
@@ -107,13 +112,28 @@ export class Runner {
   }
 
   /** Cancels one sample, running or waiting. It is recorded as unscored. */
-  cancelSample(sample: SampleId): void {
-    this.#withdrawn.add(sampleKey(sample));
-    this.#running.get(sampleKey(sample))?.abort(new ProctorError("cancelled"));
+  cancelSample(sample: SampleId, reason = "cancelled"): void {
+    this.#withdrawn.set(sampleKey(sample), reason);
+    this.#running.get(sampleKey(sample))?.abort(new ProctorError(reason));
+  }
+
+  /** For a run on demand. False if it starts no more samples. */
+  add(task: Task, agent: Agent, sample: SampleId): boolean {
+    if (!this.#takesMore || !this.#mayStart) return false;
+    this.#scheduler.add({ task, agent, sample }, task, task.resourcesOf?.(sample.index));
+    this.#startAllThatFit();
+    return true;
+  }
+
+  /** Lets a run on demand end once its samples have. */
+  close(): void {
+    this.#takesMore = false;
+    this.#wake();
   }
 
   #enqueue(): void {
-    const { tasks, agents, trials = 1, resumed = [] } = this.plan;
+    const { agents, trials = 1, resumed = [], onDemand } = this.plan;
+    const tasks = this.plan.tasks.map(({ task, indices }) => ({ task, indices: onDemand ? [] : indices }));
     const finished = new Set(resumed.map(({ sample }) => sampleKey(sample)));
     // Trial by trial, so that a run cut short has covered the tasks evenly.
     for (let trial = 1; trial <= trials; trial++) {
@@ -141,7 +161,7 @@ export class Runner {
 
   async #drain(): Promise<void> {
     const scheduler = this.#scheduler;
-    while (scheduler.running > 0 || (scheduler.waiting > 0 && this.#mayStart)) {
+    while (scheduler.running > 0 || ((scheduler.waiting > 0 || this.#takesMore) && this.#mayStart)) {
       if (this.#mayStart) this.#startAllThatFit();
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
@@ -174,7 +194,7 @@ export class Runner {
     const key = sampleKey(job.sample);
     const control = new AbortController();
     this.#running.set(key, control);
-    if (this.#withdrawn.has(key)) this.cancelSample(job.sample);
+    if (this.#withdrawn.has(key)) this.cancelSample(job.sample, this.#withdrawn.get(key));
     const publish = (event: RunEvent): boolean => this.#publish(event);
 
     const left = { retries, moves: MOST_MOVES };
@@ -255,5 +275,6 @@ export class Runner {
   #end(ending: RunEnding, reason: string): void {
     if (this.#ending === "done") this.#ending = ending;
     for (const control of this.#running.values()) control.abort(new ProctorError(reason));
+    this.#wake();
   }
 }

@@ -1,4 +1,4 @@
-import type { SampleRecord } from "./events.js";
+import type { ProgressPoint, SampleRecord } from "./events.js";
 import type { Json } from "./values.js";
 
 export type Score = { result: number; total: number };
@@ -50,6 +50,8 @@ export type ExamResult = {
   disputed?: boolean;
   /** How the other grading differed, or why it gave no score, one sentence each. */
   differences?: string[];
+  /** With `--grade-every`. */
+  progress?: ProgressPoint[];
 };
 
 type Outcome = Pick<SampleRecord, "status" | "result" | "rewarded">;

@@ -25,7 +25,7 @@ interface GraderParts {
   task: TaskDefinition;
   /** The user and the network's variables, as they are now. */
   place(): VerifierPlace;
-  collect(task: TaskDefinition, log: Log): Promise<Collected[]>;
+  collect(grading: Grading): Promise<Collected[]>;
   /** Starts a task's `verifierPlace`, and removes it after the work. */
   inPlaceApart<T>(place: TaskDefinition, log: Log, work: (place: VerifierPlace) => Promise<T>): Promise<T>;
   /** The agent's container. */
@@ -51,6 +51,8 @@ export interface Grading {
   trajectory: string;
   timeoutMs: number;
   log: Log;
+  /** Default: the sample's. */
+  emit?: Emit;
 }
 
 type Verified = { outcome: Scores | Crash; omissions: Omissions };
@@ -75,7 +77,7 @@ export class Grader {
   async gradeUntouched(grading: Grading): Promise<Marks> {
     const mode = this.#modeOf(grading);
     if (mode === "both" || grading.task.verifierPlace) return this.grade(grading);
-    await this.parts.collect(grading.task, grading.log);
+    await this.parts.collect(grading);
     await this.parts.assertServicesHealthy();
     await this.parts.sandbox.call("hiding.put_back", {}, { dueMs: 0 });
     const outcome = await this.#verify(this.parts.sandbox, grading);
@@ -83,11 +85,18 @@ export class Grader {
     return { ...marksOf({ outcome, omissions: NO_OMISSIONS }), grading: mode };
   }
 
+  /** On a copy, and with no file saved. The collect hooks run only for a verifier that sees nothing without them. */
+  gradeUnseen(given: Grading): Promise<Marks> {
+    const emit: Emit = (activity) => void (activity.type !== "file" && this.parts.emit(activity));
+    const grading = { ...given, emit };
+    return grading.task.verifierPlace ? this.grade(grading) : this.#gradeIn("isolated", grading);
+  }
+
   async grade(grading: Grading): Promise<Marks> {
     const mode = this.#modeOf(grading);
     const { verifierPlace } = grading.task;
     const artifacts = await this.parts
-      .collect(grading.task, grading.log)
+      .collect(grading)
       .catch((error) => (this.#isWrecked(error) ? [] : Promise.reject(error)));
     if (verifierPlace)
       return this.#gradeIn("isolated", grading, () => this.#markApart(verifierPlace, artifacts, grading));
@@ -244,11 +253,11 @@ export class Grader {
 
   async #verify(
     sandbox: SupervisedSandbox,
-    { task, trajectory, timeoutMs, log }: Grading,
+    { task, trajectory, timeoutMs, log, emit = this.parts.emit }: Grading,
     shell?: AgentShell,
     { user, env }: VerifierPlace = this.parts.place(),
   ): Promise<Scores | Crash> {
-    const { hostnames, emit, signal } = this.parts;
+    const { hostnames, signal } = this.parts;
     const verifier = verifierOf(task);
     const relay = verifier.usesJudge ? await openJudgeRelay({ ...this.parts, sandbox }) : undefined;
     const context = { sandbox, shell, trajectory, env: { ...env, ...relay?.env }, user, hostnames, timeoutMs };

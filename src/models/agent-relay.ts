@@ -25,6 +25,8 @@ export interface AgentRelayContext {
   /** The providers that have answered in this run. */
   proven: Set<string>;
   watcher?: StepWatcher;
+  /** The agent's next call shows that its last step is over. */
+  afterStep?(): Promise<void>;
 }
 
 /** Passes a command-line agent's model calls to the provider, adding the real key and counting what they use. */
@@ -57,6 +59,7 @@ export class AgentRelay {
       const sent = await readJson(exchange);
       const upstream = upstreamOf(exchange.request, route, sent, this.context.settings);
       if (!route.free) await this.context.watcher?.sawRequest(sent.value);
+      if (!route.free) await this.context.afterStep?.();
       this.#admit(route, upstream);
       await this.#pass(exchange, route, upstream);
     } catch (error) {

@@ -78,26 +78,31 @@ export async function openRelayServer(
   };
 }
 
-function bears({ headers }: IncomingMessage, tokens: string[]): boolean {
+export function bears({ headers }: IncomingMessage, tokens: string[]): boolean {
   const shown = [headers.authorization?.replace(/^Bearer /i, ""), headers["x-api-key"], headers["x-goog-api-key"]];
   const same = (one: Buffer, other: Buffer): boolean => one.length === other.length && timingSafeEqual(one, other);
   return shown.some((key) => key && tokens.some((token) => same(Buffer.from(String(key)), Buffer.from(token))));
 }
 
-/** The body as it was sent, and parsed. */
-export async function readJson({ request, signal }: Exchange): Promise<{ text: string; value: unknown }> {
+/** `status` is the answer to one that is too large. */
+export async function readBody({ request, signal }: Exchange, largest: number, status: number): Promise<string> {
   const encoding = request.headers["content-encoding"] ?? "identity";
-  if (encoding !== "identity") throw new Refusal(415, `the relay reads no ${encoding} body: send it uncompressed`);
+  if (encoding !== "identity") throw new Refusal(415, `Proctor reads no ${encoding} body: send it uncompressed`);
   const chunks: Buffer[] = [];
   let size = 0;
   signal.addEventListener("abort", () => request.complete || request.destroy(), { once: true });
   // An oversized body is read to its end, unkept: a caller that is cut off while writing never sees why.
   for await (const chunk of request) {
     size += chunk.length;
-    if (size <= LARGEST_BODY_BYTES) chunks.push(chunk);
+    if (size <= largest) chunks.push(chunk);
   }
-  if (size > LARGEST_BODY_BYTES) throw new Refusal(413, `the request is over ${LARGEST_BODY_BYTES / 2 ** 20} MiB`);
-  const text = Buffer.concat(chunks).toString();
+  if (size > largest) throw new Refusal(status, `the request is over ${largest / 2 ** 20} MiB`);
+  return Buffer.concat(chunks).toString();
+}
+
+/** The body as it was sent, and parsed. */
+export async function readJson(exchange: Exchange): Promise<{ text: string; value: unknown }> {
+  const text = await readBody(exchange, LARGEST_BODY_BYTES, 413);
   try {
     return { text, value: JSON.parse(text) };
   } catch (error) {

@@ -3,6 +3,7 @@ import { ProctorError } from "../core/errors.js";
 import { type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
 import { counted, listed, taskLabel } from "./figures.js";
+import { describeOrigin, forkOriginOf } from "./fork-origin.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { digestsOf, type Plan } from "./manifest.js";
 import type { StoredRun } from "./read-run.js";
@@ -29,6 +30,7 @@ const shardSchema = z.object({ index: z.int().positive(), count: z.int().positiv
 export function mergeRuns(runs: StoredRun[], agent?: string): MergedRun {
   const agents = chooseAgents(runs, agent);
   assertSameTasks(runs);
+  const forkNotes = notesOnForks(runs);
   const sources = new Map(runs.flatMap((run) => run.records.map((record) => [record, run] as const)));
   const wanted = [...sources.keys()].filter(({ sample }) => agents.includes(sample.agent));
   const versions = groupBy(wanted, ({ sample }) => sampleKey(sample));
@@ -46,6 +48,7 @@ export function mergeRuns(runs: StoredRun[], agent?: string): MergedRun {
     gaps: gapsOf(runs, missing.length, records.length + missing.length),
     notes: [
       ...(replaced > 0 ? [`Left out: ${counted(replaced, "unscored attempt")} that another folder repeats.`] : []),
+      ...forkNotes,
       ...versionNotes(runs),
     ],
     sourceOf: (record) => sources.get(record),
@@ -77,6 +80,18 @@ function assertSameTasks(runs: StoredRun[]): void {
       });
     }
   }
+}
+
+/** A fork's samples began with another's work, so their scores share a mean with nothing else. */
+function notesOnForks(runs: StoredRun[]): string[] {
+  const origins = runs.map(({ manifest }) => forkOriginOf(manifest)).map((one) => one && describeOrigin(one));
+  const at = origins.findIndex(Boolean);
+  if (at < 0) return [];
+  if (new Set(origins).size === 1) return [`This run is a fork of ${origins[at]}.`];
+  throw new ProctorError(`this is a fork of ${origins[at]}, and is merged only with forks of that step`, {
+    file: runs[at]?.dir,
+    fix: "Report on it by itself.",
+  });
 }
 
 /** As on resume, a score replaces an unscored attempt. Two scores for one sample cannot both count. */

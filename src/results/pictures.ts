@@ -1,4 +1,4 @@
-import { lstatSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { extname, join } from "node:path";
 import type { SampleActivity, SampleEvent } from "../core/events.js";
 
@@ -12,6 +12,14 @@ export function picturesOf(event: SampleActivity | SampleEvent): string[] {
   return event.type === "message" && event.isObserved
     ? (event.item.images ?? []).flatMap(({ path }) => path ?? [])
     : [];
+}
+
+/** The files of all of a sample's pictures. */
+export function picturesIn(sampleDir: string): string[] {
+  const folder = join(sampleDir, "images");
+  return (existsSync(`${folder}/.`) ? readdirSync(folder) : []).flatMap(
+    (name) => pictureFile(sampleDir, `images/${name}`) ?? [],
+  );
 }
 
 /** Undefined unless it is a picture that Proctor saved. A run folder may come from someone else. */

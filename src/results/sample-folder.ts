@@ -51,6 +51,7 @@ export class SampleFolder {
     if (event.type === "phase-started") this.#phase = event.phase;
     const text = logText(event);
     if (text !== undefined) this.#log("phase" in event ? event.phase : this.#phase, text);
+    if (event.type === "files-changed") this.#write("changes.json", { files: event.files, isCut: event.isCut });
     if (event.type === "sample-finished") this.#finish(event.record);
   }
 

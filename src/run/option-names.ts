@@ -13,6 +13,7 @@ const OWN_OPTIONS: Record<Exclude<keyof RunOptions, SettingName>, "list" | "othe
   allowChanges: "other",
   shard: "other",
   queue: "other",
+  fork: "other",
   onEvent: "other",
   onFailure: "other",
   signal: "other",

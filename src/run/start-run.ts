@@ -33,7 +33,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
  * Resolves once everything is loaded and checked. The first event comes after that.
  * By default the result's records lack the histories that no Task needs.
  */
-export async function startRun(given: RunOptions, { dropHistories = true } = {}): Promise<ActiveRun> {
+export async function startRun(given: RunOptions, { dropHistories = true, onDemand = false } = {}): Promise<ActiveRun> {
   if (given.resume && given.out)
     throw new ProctorError("--resume goes on in its own folder", { fix: "Leave out --out." });
   const reopened = given.resume ? reopenRunFolder(given.resume, dropHistories) : undefined;
@@ -58,8 +58,11 @@ export async function startRun(given: RunOptions, { dropHistories = true } = {})
     };
     const queue = options.queue ? await import("./queue-executor.js") : undefined;
     if (!queue) checkModelSettings(settings);
-    const agents = await loadAgents(request, settings, queue?.remoteAgent);
-    const manifest = await manifestOf(request, targets, agents);
+    const loaded = await loadAgents(request, settings, queue?.remoteAgent);
+    const manifest = await manifestOf(request, targets, loaded);
+    const agents = options.fork
+      ? await (await import("./fork.js")).forkAgents(loaded, options, manifest, warn)
+      : loaded;
     const changes = reopened ? assertResumable(reopened.manifest, manifest, options) : [];
     if (changes.length > 0) warn(`Going on although ${changes.join("; ")}.`);
     executor = await (queue ? queue.queueExecutor(context) : localExecutor(context));
@@ -84,7 +87,7 @@ export async function startRun(given: RunOptions, { dropHistories = true } = {})
     };
     const usedBefore = reopened && ((sample: SampleId) => readUsageOfAttempts(reopened, sample));
     return launch(
-      new Runner({ ...plan, usedBefore, dropHistories, signal: options.signal }),
+      new Runner({ ...plan, usedBefore, dropHistories, onDemand, signal: options.signal }),
       executor,
       folder,
       targets,
@@ -125,8 +128,11 @@ function launch(
     folder: folder?.dir,
     done: finish(),
     cancel: () => runner.cancel(),
-    cancelSample: (sample) => runner.cancelSample(sample),
+    cancelSample: (sample, reason) => runner.cancelSample(sample, reason),
     held: executor.held,
+    tasks: executor.tasks,
+    add: (task, agent, sample) => runner.add(task, agent, sample),
+    close: () => runner.close(),
   };
 }
 

@@ -17,7 +17,7 @@ export interface Request {
   agentDir?: string;
 }
 
-type Stored = Pick<RunOptions, "only" | "shard" | "queue"> &
+type Stored = Pick<RunOptions, "only" | "shard" | "queue" | "fork"> &
   GivenSettings & { cwd: string; tasks?: string[]; agents?: string[] };
 
 export function freshRequest(options: RunOptions): Request {
@@ -46,6 +46,7 @@ export function resumedRequest(options: RunOptions, manifest: Manifest): Request
     only: options.only ?? stored.only,
     shard: options.shard ?? stored.shard,
     queue: options.queue ?? stored.queue,
+    fork: stored.fork,
   };
   const agentDir = options.agents?.length ? undefined : cwd;
   return { ...freshRequest(merged), taskDir: options.tasks?.length ? undefined : cwd, agentDir };
@@ -53,7 +54,7 @@ export function resumedRequest(options: RunOptions, manifest: Manifest): Request
 
 /** What run.json keeps. Objects cannot be stored, and a queue's password must not be. */
 export function optionsToStore({ options, flags, taskDir, agentDir }: Request): Record<string, Json> {
-  const { only, shard, queue } = options;
+  const { only, shard, queue, fork } = options;
   const cwd = taskDir ?? agentDir ?? process.cwd();
   const texts = (list: unknown[] = []): string[] | undefined =>
     list.every((item) => typeof item === "string") ? list : undefined;
@@ -66,6 +67,7 @@ export function optionsToStore({ options, flags, taskDir, agentDir }: Request): 
     agents: texts(options.agents),
     only,
     shard,
+    fork,
     queue: queue?.replace(/\/\/[^/]*@/, "//"),
     ...flags,
   };

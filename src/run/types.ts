@@ -1,9 +1,10 @@
 import type { Agent } from "../core/agent.js";
 import type { Listener, SampleId } from "../core/events.js";
-import type { RunOutcome } from "../core/runner.js";
+import type { RunOutcome, RunPlan } from "../core/runner.js";
 import type { ExamResult } from "../core/score.js";
 import type { Task } from "../core/task.js";
 import type { CompanyTask } from "../formats/company/task.js";
+import type { ForkOrigin } from "../results/fork-origin.js";
 import type { HeldSample } from "../sample/held-sample.js";
 import type { GivenSettings } from "../settings/table.js";
 
@@ -24,6 +25,8 @@ export interface RunOptions extends Omit<GivenSettings, "agent"> {
   shard?: { index: number; count: number };
   /** The URL of a Redis whose workers run the samples. */
   queue?: string;
+  /** Every sample first repeats this recorded one up to a step. `proctor fork` sets it. */
+  fork?: ForkOrigin;
   /** Hears every event, after it is stored. */
   onEvent?: Listener;
   /**
@@ -46,7 +49,13 @@ export interface ActiveRun {
   /** Never rejects: what stopped the run is its `error`. */
   readonly done: Promise<RunResult>;
   cancel(): void;
-  cancelSample(sample: SampleId): void;
+  cancelSample(sample: SampleId, reason?: string): void;
   /** A task folder's sample, for as long as its container is there. */
   held(sample: SampleId): HeldSample | undefined;
+  /** The rest is for a run on demand. */
+  readonly tasks: RunPlan["tasks"];
+  /** False if the run starts no more samples. */
+  add(task: Task, agent: Agent, sample: SampleId): boolean;
+  /** Lets it end once its samples have. */
+  close(): void;
 }

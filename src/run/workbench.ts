@@ -1,4 +1,6 @@
 import { oracleAgent, solutionOf } from "../agents/oracle.js";
+import type { RecordedTurn } from "../agents/recorded-turns.js";
+import { repeat } from "../agents/replay.js";
 import type { Agent } from "../core/agent.js";
 import { Budget } from "../core/budget.js";
 import type { Emit, Listener } from "../core/events.js";
@@ -21,6 +23,8 @@ import { readText } from "../suite/text.js";
 export interface Workbench extends HeldSample {
   /** Pass the task as read anew to run an edited solution. Each further call goes on to the task's next step. */
   runSolution(task?: TaskDefinition): Promise<void>;
+  /** Does again what was done in these steps of a recorded sample. */
+  repeat(steps: RecordedTurn[]): Promise<void>;
   /** One turn. An agent that works in the container itself does all of its work. */
   step(agent: Agent): Promise<"acted" | "finished">;
   close(): Promise<void>;
@@ -37,14 +41,23 @@ class OpenWorkbench extends SampleEnvironment implements Workbench {
   async runSolution(task = this.task): Promise<void> {
     if (this.#hasSolved) await this.nextStep();
     const step = this.stepOf(task);
-    await this.recorder(this.signal, undefined, step).runScript(solutionOf(step));
+    await this.recorder(this.signal, { task: step }).runScript(solutionOf(step));
     this.#hasSolved = true;
+  }
+
+  async repeat(steps: RecordedTurn[]): Promise<void> {
+    for (const { commands, finishes } of steps) {
+      for (const command of commands) await repeat(this.recorder(this.signal), command);
+      if (!finishes) continue;
+      await this.grade();
+      await this.nextStep();
+    }
   }
 
   async step(agent: Agent): Promise<"acted" | "finished"> {
     const { sample, signal, emit } = this.own.session;
     const newRecorder = (): CommandRecorder =>
-      this.recorder(this.signal, new AgentSession(sample, agent, signal, new Budget(), emit));
+      this.recorder(this.signal, { session: new AgentSession(sample, agent, signal, new Budget(), emit) });
     if (worksInContainer(agent)) {
       agent.check?.(this.task);
       await runInContainer(agent, newRecorder());

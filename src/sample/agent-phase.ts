@@ -7,6 +7,7 @@ import type { Settings } from "../settings/table.js";
 import type { CommandRecorder } from "./command-recorder.js";
 import { type ContainerAgent, worksInContainer } from "./container-agent.js";
 import type { SampleEnvironment } from "./environment.js";
+import type { Progress } from "./progress.js";
 import { Turns } from "./turns.js";
 
 const DEFAULT_STEPS = 100;
@@ -22,7 +23,11 @@ export async function runInContainer(agent: ContainerAgent, recorder: CommandRec
 }
 
 /** Lets the agent work until it is done or reaches a limit. Only a fault throws: whatever else happens is graded. */
-export function agentPhase(environment: SampleEnvironment, session: Session): Promise<SampleStatus> {
+export function agentPhase(
+  environment: SampleEnvironment,
+  session: Session,
+  progress: Progress,
+): Promise<SampleStatus> {
   const { agent, budget, emit } = session;
   const { settings } = environment;
   const { steps = DEFAULT_STEPS, seconds = DEFAULT_SECONDS, ...spending } = limitsOf(settings);
@@ -30,11 +35,10 @@ export function agentPhase(environment: SampleEnvironment, session: Session): Pr
   return inPhase(emit, "agent", async () => {
     const clock = budget.startClock();
     try {
-      const status = await withAnySignal([environment.signal, clock], (signal) =>
-        worksInContainer(agent)
-          ? runInContainer(agent, environment.recorder(signal))
-          : new Turns(environment.recorder(signal)).takeAll(),
-      );
+      const status = await withAnySignal([environment.signal, clock], (signal) => {
+        const recorder = environment.recorder(signal, { session, afterStep: () => progress.afterStep() });
+        return worksInContainer(agent) ? runInContainer(agent, recorder) : new Turns(recorder).takeAll();
+      });
       if (budget.outage) throw budget.outage;
       return status;
     } catch (error) {

@@ -30,6 +30,7 @@ export interface RecorderParts {
   transcript: Transcript;
   /** Called before anything of the agent's runs. */
   onTouch(): void;
+  afterStep?(): Promise<void>;
 }
 
 export function instructionOf({ suite, instruction, dependencies }: TaskDefinition, { preset }: Settings): string {
@@ -64,6 +65,10 @@ export class CommandRecorder implements AgentWorkspace {
   get sandbox(): SupervisedSandbox {
     this.parts.onTouch();
     return this.parts.sandbox;
+  }
+
+  async afterStep(): Promise<void> {
+    await this.parts.afterStep?.();
   }
 
   run(command: string, limit?: CommandLimit): Promise<CommandResult> {
@@ -223,6 +228,7 @@ export class CommandRecorder implements AgentWorkspace {
     this.session.budget.steps++;
     const result = await run();
     this.session.history.push({ role: "agent", content: command }, { role: "user", content: told(result) });
+    await this.afterStep();
     return result;
   }
 

@@ -42,6 +42,8 @@ export interface AgentWorkspace {
       reportsSteps?: boolean;
     },
   ): Promise<CommandResult>;
+  /** For an agent that counts its steps itself: its last one is over, and it waits until this resolves. */
+  afterStep(): Promise<void>;
   /** Adds the agent's own words to the history and the trajectory. */
   say(text: string): void;
   /** Adds a reply or a tool's result that was seen on its way to or from the agent's model. */

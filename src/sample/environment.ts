@@ -15,6 +15,7 @@ import type { ServicePlan } from "../services/plan.js";
 import { withTaskSettings } from "../settings/resolve.js";
 import type { Settings } from "../settings/table.js";
 import { admit, admitOnEngine, configured } from "./admission.js";
+import { keepFiles, listChangedFiles, rememberFiles } from "./agent-files.js";
 import { CommandRecorder, type RecorderParts } from "./command-recorder.js";
 import { worksInContainer } from "./container-agent.js";
 import type { HeldSample } from "./held-sample.js";
@@ -116,7 +117,7 @@ export class SampleEnvironment implements HeldSample {
       hostnames: hostnamesOf(task, settings),
       servicePorts: workplace.servicePorts,
       place: () => workplace.container,
-      collect: (step, log) => this.#collect(workplace, step, log),
+      collect: (grading) => this.#collect(workplace, grading),
       inPlaceApart: (place, ...rest) =>
         inPlaceApart({ task: place, settings: this.parts.settings, pool, emit, signal }, ...rest),
       assertServicesHealthy: () => workplace.assertHealthy(),
@@ -138,11 +139,14 @@ export class SampleEnvironment implements HeldSample {
     return true;
   }
 
-  recorder(signal: AbortSignal, session: Session = this.parts.session, task = this.currentStep): CommandRecorder {
+  recorder(
+    signal: AbortSignal,
+    changes: Partial<Pick<RecorderParts, "task" | "session" | "afterStep">> = {},
+  ): CommandRecorder {
     const sandbox = this.#prepared(this.#grader && this.#sandbox);
     return new CommandRecorder({
-      task,
-      session,
+      task: this.currentStep,
+      session: this.parts.session,
       settings: this.settings,
       sandbox,
       browser: this.#prepared(this.#workplace).browser,
@@ -150,13 +154,23 @@ export class SampleEnvironment implements HeldSample {
       signal,
       transcript: this.#transcript,
       onTouch: () => this.touch(),
+      ...changes,
     });
   }
 
   /** From now on the container is not trusted, and is graded as a copy. */
   touch(): void {
+    if (!this.#touched && this.#sandbox) rememberFiles(this.#sandbox);
     this.#touched = true;
     this.#grader?.warmUp();
+  }
+
+  /** Before grading, which may change them. A container that cannot tell of its files is for the grader to judge. */
+  async noteFiles(): Promise<void> {
+    const [sandbox, { emit }] = [this.#prepared(this.#sandbox), this.parts.session];
+    if (!this.isOpen) return;
+    if (this.#touched) await listChangedFiles(sandbox, emit).catch(() => {});
+    await keepFiles(sandbox, this.settings, emit);
   }
 
   /** Whether this is the agent's ruin of its own container, rather than a fault. */
@@ -172,6 +186,19 @@ export class SampleEnvironment implements HeldSample {
         grader.warmUp();
       }),
     );
+  }
+
+  /** Grades a copy, whatever the mode. The agent's network stays as it is, and no NPC is waited for. */
+  gradeUnseen(): Promise<ExamResult> {
+    return this.#inTurn(async () => {
+      const [grader, { task }] = [this.#prepared(this.#grader), this];
+      const marks = await grader
+        .gradeUnseen(this.#gradingOf(this.currentStep, () => {}))
+        .finally(() => grader.warmUp());
+      return (
+        (task.steps && task.format.steps?.combine(task, [...this.#marks.slice(0, this.#position), marks])) ?? marks
+      );
+    });
   }
 
   /** The container need not be fit for another grading afterwards. */
@@ -251,27 +278,34 @@ export class SampleEnvironment implements HeldSample {
     this.#shell = { user, variables, network: env };
   }
 
-  #collect(workplace: Workplace, step: TaskDefinition, log: Log): Promise<Collected[]> {
+  #collect(workplace: Workplace, { task: step, log, emit = this.parts.session.emit }: Grading): Promise<Collected[]> {
     const folder = this.task.steps ? `artifacts/${this.#position + 1}` : "artifacts";
     const sidecar = (name: string): ReturnType<Workplace["sidecar"]> => workplace.sidecar(name);
-    const { emit } = this.parts.session;
     return collectArtifacts(step, { ...workplace.container, sidecar, folder, emit, log, signal: this.signal });
   }
 
   #gradeInTurn(task: TaskDefinition, mark: (grader: Grader, grading: Grading) => Promise<Marks>): Promise<ExamResult> {
-    const graded = this.#lastGrading.then(() =>
+    return this.#inTurn(() =>
       inPhase(this.parts.session.emit, "grade", async (log) => {
         const [grader, step] = [this.#prepared(this.#grader), this.stepOf(task)];
         await this.#npcs?.settle(this.signal).catch((error) => this.isWreck(error) || Promise.reject(error));
         if (this.isOpen && !step.verifierPlace) await this.#workplace?.enter("verifier", step);
-        const timeoutMs = withTaskSettings(this.parts.settings, step.settings).gradeTimeout * 1000;
-        const marks = await mark(grader, { task: step, trajectory: this.#transcript.text(), timeoutMs, log });
+        const marks = await mark(grader, this.#gradingOf(step, log));
         this.#marks[this.#position] = marks;
         return (task.steps && task.format.steps?.combine(task, this.#marks)) ?? marks;
       }),
     );
+  }
+
+  #gradingOf(step: TaskDefinition, log: Log): Grading {
+    const timeoutMs = withTaskSettings(this.parts.settings, step.settings).gradeTimeout * 1000;
+    return { task: step, trajectory: this.#transcript.text(), timeoutMs, log };
+  }
+
+  #inTurn(mark: () => Promise<Marks>): Promise<ExamResult> {
+    const graded = this.#lastGrading.then(mark);
     this.#lastGrading = graded.catch(() => {});
-    return graded.then((marks) => ({ ...marks, services: task.dependencies, npcs: this.#npcs?.mode ?? null }));
+    return graded.then((marks) => ({ ...marks, services: this.task.dependencies, npcs: this.#npcs?.mode ?? null }));
   }
 
   #prepared<Part>(part: Part | undefined): Part {

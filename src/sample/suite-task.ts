@@ -15,7 +15,11 @@ import { agentPhase } from "./agent-phase.js";
 import { worksInContainer } from "./container-agent.js";
 import { SampleEnvironment } from "./environment.js";
 import type { HeldSample } from "./held-sample.js";
+import { Progress } from "./progress.js";
 import { SandboxPool } from "./sandbox-pool.js";
+import { WarmSample } from "./warm-sample.js";
+
+export const MOST_WARM = 4;
 
 export interface SuiteTaskOptions {
   /** Default: the suite's. */
@@ -32,18 +36,22 @@ export interface SuiteTaskOptions {
 async function sitSteps(
   environment: SampleEnvironment,
   session: Session,
+  progress: Progress,
   staysOpen: boolean,
 ): Promise<{ status: SampleStatus; result: ExamResult }> {
   const earlier: HistoryItem[] = [];
   let status: SampleStatus = "completed";
   try {
     for (;;) {
-      const ending = await agentPhase(environment, session);
+      const ending = await agentPhase(environment, session, progress);
       if (status === "completed") status = ending;
+      await environment.noteFiles();
       const result = await (staysOpen || environment.task.steps
         ? environment.grade()
         : environment.gradeForTheLastTime());
-      if (!(await environment.nextStep())) return { status, result };
+      const hasCurve = environment.settings.gradeEvery || progress.points.length > 0;
+      if (!(await environment.nextStep()))
+        return { status, result: hasCurve ? { ...result, progress: progress.points } : result };
       earlier.push(...session.history.splice(0));
     }
   } finally {
@@ -57,7 +65,9 @@ export class SuiteTask implements Task {
   readonly concurrency: number;
   readonly needsHistories = false;
   readonly #tasks: Map<SampleIndex, TaskDefinition>;
-  readonly #environments = new Map<string, SampleEnvironment>();
+  readonly #running = new Map<string, { environment: SampleEnvironment; progress: Progress }>();
+  /** Oldest first. */
+  readonly #warm = new Map<string, WarmSample>();
   readonly #pool: SandboxPool;
 
   constructor(
@@ -78,12 +88,18 @@ export class SuiteTask implements Task {
 
   async startSample(index: SampleIndex, session: Session): Promise<SampleResult> {
     const { onGraded, onFailure } = this.options;
-    const environment = this.#openEnvironment(this.#taskAt(index), session);
+    const key = sampleKey(session.sample);
+    if (this.#warm.get(key)?.isSound === false) void this.#dropWarm(key);
+    const warm = this.#warm.get(key);
+    this.#warm.delete(key);
+    const environment = warm?.environment ?? this.#openEnvironment(this.#taskAt(index), session);
+    const progress = new Progress(session, () => environment.gradeUnseen(), this.settings.gradeEvery);
+    this.#running.set(key, { environment, progress });
     const hold = (looking: Promise<void> | undefined): Promise<void> =>
       unlessAborted(Promise.resolve(looking), session.signal);
     try {
-      await environment.prepare();
-      const { status, result } = await sitSteps(environment, session, Boolean(onGraded || onFailure));
+      await (warm ? warm.take(session) : environment.prepare());
+      const { status, result } = await sitSteps(environment, session, progress, Boolean(onGraded || onFailure));
       await hold(onGraded?.(environment, result));
       if (!fullCompletion(result.score) && environment.isOpen) await hold(onFailure?.(environment, result));
       return { status, result };
@@ -92,7 +108,7 @@ export class SuiteTask implements Task {
       if (environment.isOpen && !session.signal.aborted) await hold(onFailure?.(environment));
       throw error;
     } finally {
-      this.#environments.delete(sampleKey(session.sample));
+      this.#running.delete(key);
       await environment.close();
     }
   }
@@ -101,8 +117,9 @@ export class SuiteTask implements Task {
     return headline(results);
   }
 
-  release(): Promise<void> {
-    return this.#pool.close();
+  async release(): Promise<void> {
+    await Promise.all([...this.#warm.keys()].map((key) => this.#dropWarm(key)));
+    await this.#pool.close();
   }
 
   isRewarded(index: SampleIndex): boolean {
@@ -122,25 +139,36 @@ export class SuiteTask implements Task {
     );
   }
 
+  /** Takes a sample all the way to the agent's start. One on a shared stack cannot wait there, and is passed over. */
+  prepareAhead(sample: SampleId, agent: Agent): void {
+    const key = sampleKey(sample);
+    if (this.#warm.has(key) || this.#admitted(sample.index, agent)?.resources.length !== 0) return;
+    const open = (session: Session): SampleEnvironment => this.#openEnvironment(this.#taskAt(sample.index), session);
+    this.#warm.set(key, new WarmSample(sample, agent, open));
+    for (const oldest of [...this.#warm.keys()].slice(0, -MOST_WARM)) void this.#dropWarm(oldest);
+  }
+
   held(sample: SampleId): HeldSample | undefined {
-    const environment = this.#environments.get(sampleKey(sample));
+    const environment = this.#running.get(sampleKey(sample))?.environment;
     return environment?.isOpen ? environment : undefined;
   }
 
+  /** Grades a copy of a running sample, as of this step. */
+  gradeUnseen(sample: SampleId, step: number): Promise<ExamResult> | undefined {
+    return this.#running.get(sampleKey(sample))?.progress.grade(step);
+  }
+
+  async #dropWarm(key: string): Promise<void> {
+    const warm = this.#warm.get(key);
+    this.#warm.delete(key);
+    await warm?.drop().catch(() => {});
+  }
+
   #openEnvironment(task: TaskDefinition, session: Session): SampleEnvironment {
-    const key = sampleKey(session.sample);
     const onImage = (image: Image): void => this.options.onImage?.(task, image);
-    const pool = this.#pool;
-    const environment = new SampleEnvironment({
-      task,
-      session,
-      settings: this.settings,
-      pool,
-      spare: pool.takeSpare(key),
-      onImage,
-    });
-    this.#environments.set(key, environment);
-    return environment;
+    const [pool, { settings }] = [this.#pool, this];
+    const spare = pool.takeSpare(sampleKey(session.sample));
+    return new SampleEnvironment({ task, session, settings, pool, spare, onImage });
   }
 
   /** A sample that is refused says why when its turn comes. */

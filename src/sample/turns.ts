@@ -44,6 +44,7 @@ export class Turns {
     for (;;) {
       const ending = await this.takeOne();
       if (ending) return ending;
+      await this.recorder.afterStep();
     }
   }
 

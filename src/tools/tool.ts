@@ -2,7 +2,7 @@ import type { z } from "zod";
 import type { CommandResult } from "../core/events.js";
 import type { MessageImage } from "../core/messages.js";
 import type { Sandbox } from "../sandbox/types.js";
-import type { BrowserContainer } from "./browser/container.js";
+import type { BrowserAction } from "./browser/arguments.js";
 
 /** Something that an agent can do in a sample. The table of them is in table.ts. */
 export interface SampleTool<Arguments = unknown> {
@@ -22,7 +22,7 @@ export interface SampleTool<Arguments = unknown> {
 
 export interface ToolContext {
   readonly sandbox: Sandbox;
-  readonly browser: BrowserContainer;
+  readonly browser: SampleBrowser;
   /** How many characters of a page's tree one call shows. */
   readonly treeBudget: number;
   /** Aborts on cancel, when time is up, and on a fault. */
@@ -31,6 +31,12 @@ export interface ToolContext {
   run(command: string): Promise<CommandResult>;
   /** Adds the agent's own words to the trajectory. */
   say(words: string): void;
+}
+
+export interface SampleBrowser {
+  /** Its container, which has the converters too. */
+  sandbox(): Promise<Sandbox>;
+  perform(action: BrowserAction, context: ToolContext): Promise<ToolResult>;
 }
 
 export interface ToolResult {

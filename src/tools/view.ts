@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
 import { z } from "zod";
 import { AgentFile, Refused } from "./agent-file.js";
-import { BROWSER_USER } from "./browser/container.js";
+import { BROWSER_USER } from "./browser/image.js";
 import type { SampleTool, ToolContext, ToolResult } from "./tool.js";
 
 const LARGEST_FILE = 32 * 1024 * 1024;

@@ -6,7 +6,7 @@ import type { Controls } from "./control/controls.js";
 import { typeInDialog } from "./control/dialog-keys.js";
 import { Images } from "./control/images.js";
 import { PastRuns } from "./control/past-runs.js";
-import { Runs } from "./control/runs.js";
+import { Runs, type Starter } from "./control/runs.js";
 import { TaskList } from "./control/task-list.js";
 import { Workbenches } from "./control/workbenches.js";
 import { activeBindings } from "./keymap.js";
@@ -27,6 +27,10 @@ export interface Setup {
   pauseOnFailure?: boolean;
   /** Leaving the workbench ends the program. */
   workbenchOnly?: boolean;
+  /** Starts the command line's run, if that is no ordinary one. */
+  start?: Starter;
+  /** Shown with that run. */
+  notice?: string;
 }
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
@@ -104,8 +108,9 @@ export class Application implements Controls {
 
   /** Shows the run that the command line asked for. */
   async startGivenRun(): Promise<void> {
-    const { options } = this.setup;
-    await this.runs.start(options, "samples");
+    const { options, start, notice } = this.setup;
+    await this.runs.start(options, "samples", start);
+    if (notice) this.runs.tell(notice);
     if (!options.resume) return;
     await this.#past.adoptOptions(options.resume);
     await this.taskList.refresh();

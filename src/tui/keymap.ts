@@ -2,6 +2,8 @@ import * as act from "./control/actions.js";
 import type { Controls } from "./control/controls.js";
 import { acceptDialog, closeDialog, moveInDialog } from "./control/dialog-keys.js";
 import { openOptions } from "./control/options-menu.js";
+import { debugAtStep, forkAtStep, storedSample } from "./control/past-steps.js";
+import { openPicture, picturesShown } from "./control/pictures.js";
 import { helpRows } from "./documents/help.js";
 import { documentOf } from "./documents/tabs.js";
 import type { Binding, KeyGroup, When } from "./key-binding.js";
@@ -72,6 +74,8 @@ const workbenchIsFree: When = ({ workbench }) =>
   workbench?.ready && !workbench.paused && workbench.busy.every((doing) => doing === "grading");
 const canRetry: When = ({ run }) =>
   run?.folder && (meansOf(run.finished).unscored || (run.ended && run.finished.length < run.total));
+const inSession = (word: string) => (state: AppState) =>
+  state.focus === "pane" && activeTab(state) === "session" && word;
 const ofTasks = (word: string) => (state: AppState) => state.list === "tasks" && word;
 
 /** Input, footer, help and docs all come from here. Of the bindings that apply, the first one of a key wins. */
@@ -108,6 +112,9 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["s"], hint: "shell", help: "Open a shell in a running sample", when: (state) => hasFolder(state) && isRunning(subjectOf(state).sample), run: act.shell },
     { keys: ["o"], hint: ofTasks("options"), help: "Agent, model, trials, concurrency", run: ({ store }) => openOptions(store) },
     { keys: ["d"], hint: (state) => !isRunActive(state) && "debug", help: "Debug on the workbench", when: hasFolder, run: act.debug },
+    { keys: ["F"], hint: inSession("fork"), help: "Fork this sample at a step", when: storedSample, run: forkAtStep },
+    { keys: ["D"], help: "Open a shell at a step of this sample", when: storedSample, run: debugAtStep },
+    { keys: ["p"], help: "Open a picture of this session", when: (state) => picturesShown(state).length, run: openPicture },
     { keys: ["e"], hint: ofTasks("edit"), help: "Open a file in $EDITOR", when: (state) => hasFolder(state) || subjectOf(state).entry?.kind === "module", run: act.edit },
     { keys: ["t"], hint: ({ list }) => (list === "tasks" ? "samples" : "tasks"), help: "Switch between tasks and the run", when: ({ run }) => run, run: act.switchList },
     { keys: ["/"], hint: "filter", help: "Filter the list", when: (state) => inList(state) && (state.tasks.length || state.run), run: act.askFilter },
@@ -130,7 +137,7 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["tab", "shift-tab", "enter"], shown: "Tab Enter", guide: "other pane", help: "Go to the other pane", when: hasPanesToChoose, run: change(({ focus }) => ({ focus: focus === "list" ? "pane" : "list", following: false })) },
     { keys: ["n", "N"], shown: "n N", hint: "next, previous", help: "Next or previous match", when: ({ search }) => search, run: change((state, key) => nextMatch(state, key === "n" ? 1 : -1)) },
     { keys: ["/"], hint: "search", help: "Search the right pane, when in it", when: (state) => !inList(state), run: act.askSearch },
-    { keys: ["f"], hint: ({ unfolded }) => (unfolded ? "fold" : "unfold"), help: "Unfold or fold long output", when: (state) => activeTab(state) === "session" && subjectOf(state).sample, run: change(({ unfolded }) => ({ unfolded: !unfolded, scroll: undefined })) },
+    { keys: ["f"], hint: ({ unfolded }) => (unfolded ? "fold" : "unfold"), help: "Unfold or fold long output and diffs", when: (state) => activeTab(state) === "session" && subjectOf(state).sample, run: change(({ unfolded }) => ({ unfolded: !unfolded, scroll: undefined })) },
     { keys: ["z"], hint: ({ focus, zoomed }) => focus === "pane" && !zoomed && "zoom", help: "Give the right pane the whole screen", run: change(({ zoomed }) => ({ zoomed: !zoomed, focus: zoomed ? "list" : "pane" })) },
     { keys: ["esc"], hint: "back", help: "Back; clear the filter, then the marks", when: canGoBack, run: change(goBack) },
     { keys: ["?"], hint: "help", help: "Show the keys", run: change(() => ({ dialog: { kind: "help", top: 0 } })) },

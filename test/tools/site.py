@@ -37,7 +37,7 @@ class Site(BaseHTTPRequestHandler):
         is_welcome = self.path == "/enter?user=ada&word=right"
         page = PAGES["/login"] if path == "/enter" and not is_welcome else PAGES.get(path)
         self.send_response(404 if path == "/missing" else 200)
-        self.send_header("Content-Type", "text/html")
+        self.send_header("Content-Type", "text/html; charset=utf-8")
         if path == "/report.csv":
             self.send_header("Content-Disposition", 'attachment; filename="../../it\'s $(id).csv"')
         if is_welcome:

@@ -1,5 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname, extname } from "node:path";
+import { basename, dirname, extname, join } from "node:path";
 import { EXIT, messageOf, ProctorError } from "../../core/errors.js";
 import { withFile } from "../../results/disk.js";
 import { counted, oneLine } from "../../results/figures.js";
@@ -12,7 +12,7 @@ import { htmlReport } from "../../results/report/html.js";
 import { jsonReport } from "../../results/report/json.js";
 import { junitReport } from "../../results/report/junit.js";
 import { markdownReport } from "../../results/report/markdown.js";
-import { buildReport, type Format } from "../../results/report/report.js";
+import { buildReport, type Format, type SideFolder } from "../../results/report/report.js";
 import { exportTac } from "../../results/report/tac-export.js";
 import { textReport } from "../../results/report/text.js";
 import type { CommandAction } from "../program.js";
@@ -41,7 +41,10 @@ const report: CommandAction<ReportOptions> = async (dirs, options) => {
   const run = mergeRuns(dirs.map(readRun), options.agent);
   if (options.exportTac !== undefined) exportResults(run, options.exportTac);
 
-  const drawn = draw(buildReport(run), options.out === undefined ? lookOf(process.stdout) : { color: false });
+  const drawn = draw(
+    buildReport(run),
+    options.out === undefined ? lookOf(process.stdout) : { color: false, beside: folderBeside(options.out) },
+  );
   const pieces = typeof drawn === "string" ? [drawn] : drawn;
   if (options.out !== undefined) save(options.out, pieces);
   else for (const piece of pieces) process.stdout.write(piece);
@@ -74,6 +77,22 @@ function exportResults(run: MergedRun, dir: string): void {
   tell("TheAgentCompany's summary script shows 0 steps and no cost for an agent whose model it has no price for.");
   if (without > 0)
     tell(`No file for ${counted(without, "sample")} without a score; a mean over the files leaves them out.`);
+}
+
+/** It is made only if the report has something to put there. */
+function folderBeside(file: string): SideFolder {
+  const name = `${basename(file, extname(file))}-sessions`;
+  const dir = join(dirname(file), name);
+  let isMade = false;
+  return {
+    name,
+    write(entry, content) {
+      if (!isMade) tell(`The sessions are too large for one page. They are in ${dir}; keep it beside the report.`);
+      isMade = true;
+      mkdirSync(dir, { recursive: true });
+      writeFileSync(join(dir, entry), content);
+    },
+  };
 }
 
 /** Written in place, since it may be a device or a file that CI holds open. */

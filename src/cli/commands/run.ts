@@ -10,9 +10,13 @@ import { interruption } from "../interrupts.js";
 import { printError } from "../print-error.js";
 import { isInteractive } from "../terminal.js";
 
-export default async function run(paths: string[], flags: RunFlags): Promise<number> {
+export default function run(paths: string[], flags: RunFlags): Promise<number> {
+  return showRun(runOptionsFrom(paths, flags), flags);
+}
+
+/** Runs in the terminal UI or headless, prints the scores, and resolves with the exit code. */
+export async function showRun(options: RunOptions, flags: RunFlags): Promise<number> {
   const minScore = minScoreOf(flags.minScore);
-  const options = runOptionsFrom(paths, flags);
   const result = await (isInteractive(flags) ? inTerminalUi(options, flags) : headless(options, flags));
   if (!result) return EXIT.interrupted;
   await printSummary(result);

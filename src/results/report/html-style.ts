@@ -24,6 +24,12 @@ pre { margin: 0; font: 13px/1.45 ui-monospace, monospace; white-space: pre-wrap;
 a { color: var(--first); }
 .prose { font: inherit; }
 .muted { color: var(--muted); }
+[hidden] { display: none !important; }
+.filters { display: flex; flex-wrap: wrap; gap: 8px 16px; align-items: center; margin-bottom: 12px; font-size: 14px; }
+.filters [type=search] { flex: 1 1 200px; }
+input, select { max-width: 260px; padding: 5px 8px; font: inherit; font-size: 14px; color: inherit; background: var(--card);
+  border: 1px solid var(--line); border-radius: 6px; }
+.won { color: var(--full); }
 .failed { color: var(--zero); }
 .figure { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 .caution { padding: 10px 14px; border-left: 4px solid var(--partial); border-radius: 4px; overflow-wrap: anywhere;
@@ -78,12 +84,24 @@ svg circle { fill: var(--tone); }
 }
 
 .session { display: none; }
-.session:target { display: block; position: fixed; inset: 0; }
+.session:target, .session.left, .session.right { display: block; position: fixed; inset: 0; }
+.session.left { right: 50%; border-right: 2px solid var(--line); }
+.session.right { left: 50%; }
+.session.left article, .session.right article { width: 100%; }
+.session iframe { width: 100%; height: 90vh; border: 0; }
+.apart { background: var(--card); }
+img { display: block; max-width: 100%; margin-top: 8px; border: 1px solid var(--line); border-radius: 6px; }
+.curve { margin-top: 16px; }
+.curve ul { margin: 4px 0 0; padding: 0; list-style: none; font-size: 14px; }
+.file, .file summary { margin: 2px 0; color: inherit; font-size: 14px; overflow-wrap: anywhere; }
+div.file { padding-left: 15px; }
+.file pre { padding: 8px 12px; background: var(--well); border-radius: 6px; }
 .backdrop { position: absolute; inset: 0; background: #0008; cursor: default; }
 .session article { position: absolute; inset: 0 0 0 auto; width: min(860px, 100%); padding: 24px; overflow-y: auto;
   overscroll-behavior: contain; background: var(--card); }
 .session h2 { margin: 0; }
 .close { float: right; }
+.close select { max-width: 160px; margin-right: 8px; }
 .checkpoint { display: grid; grid-template-columns: auto 1fr; gap: 8px; align-items: baseline; overflow-wrap: anywhere; }
 .turn { margin-top: 16px; padding-left: 12px; border-left: 3px solid var(--line); }
 .turn h3 { margin: 0; }

@@ -1,19 +1,18 @@
-import { type SampleId, type SampleRecord, sampleKey } from "../../core/events.js";
-import { examResultOf } from "../../core/score.js";
 import { totalTokens, totalUsage } from "../../core/usage.js";
-import { counted, dollars, duration, meanReward, percent, taskLabel, whole } from "../figures.js";
-import { groupBy, questionKey, sampleOrder, sum } from "../grouping.js";
-import { outcomeOf, scoreText } from "../outcome.js";
+import { counted, dollars, duration, meanReward, percent, whole } from "../figures.js";
 import { worthShowing } from "../score-table.js";
 import { cellText, headingOf, type Table } from "../table.js";
 import { completionChart, outcomeBar, passChart } from "./html-charts.js";
-import { sessionPanel } from "./html-session.js";
-import { STYLE } from "./html-style.js";
+import { meanCurveChart } from "./html-curve.js";
+import { filters, grid, MOST_SESSIONS } from "./html-grid.js";
+import { pageStart, sessionPanels } from "./html-pages.js";
+import { SCRIPT } from "./html-script.js";
 import { type Content, type Markup, markup } from "./markup.js";
-import type { Report } from "./report.js";
-import { type AgentSummary, partialOf } from "./summary.js";
+import type { FormatOptions, Report } from "./report.js";
+import type { AgentSummary } from "./summary.js";
 import {
   cautionsOf,
+  curveTables,
   disputeTables,
   effortTables,
   groupsWorthShowing,
@@ -25,18 +24,12 @@ import {
   statusTable,
 } from "./tables.js";
 
-/** A browser slows to a halt far above this. */
-const MOST_SESSIONS = 5000;
-
-/** One page that loads nothing and has no script; its policy would block either. */
-export function* htmlReport(report: Report): Generator<string> {
+/** One page that loads nothing from the network, and reads well without its script. */
+export function* htmlReport(report: Report, { beside }: Partial<FormatOptions> = {}): Generator<string> {
   const shown = worthShowing(report.records, MOST_SESSIONS);
   const anchors = new Map(shown.map((record, at) => [record, `s${at + 1}`]));
   const hidden = report.records.length - shown.length;
-  yield markup`<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Proctor report: ${report.agents.join(", ")}</title><style>${STYLE}</style></head>
+  yield markup`${pageStart(`Proctor report: ${report.agents.join(", ")}`)}
 <body><main><header><h1>Proctor report</h1><p class="muted">${originOf(report)} <a href="#grid">Tasks and sessions</a></p></header>
 ${cautionsOf(report).map((caution) => markup`<p class="caution">${caution}</p>`)}
 ${report.summaries.length > 1 && ranking(report.summaries)}
@@ -44,10 +37,10 @@ ${report.summaries.map((summary) => agentSection(summary, report))}
 ${disputeTables(report).map((table) => card(table.title, tableElement(table), true))}
 <h2 id="grid">Tasks by trial</h2><p class="muted">Choose a cell to read that session.
 ${hidden > 0 && `${counted(hidden, "sample")} not shown: a long run keeps only the lowest scores.`}</p>
-${grid(report, anchors)}
+${filters(report)}${grid(report, anchors)}
 <footer class="muted">${METHOD}</footer></main>\n`.text;
-  for (const [record, anchor] of anchors) yield sessionPanel(record, anchor, report.sourceOf(record)).text;
-  yield "</body></html>\n";
+  yield* sessionPanels(report, anchors, beside);
+  yield markup`<script>${SCRIPT}</script></body></html>\n`.text;
 }
 
 function card(title: Content, body: Content, wide = false): Markup {
@@ -67,13 +60,16 @@ function agentSection(summary: AgentSummary, { records }: Report): Markup {
   const passes = passTables(summary).map((table) =>
     card(table.title, [passChart(summary.passRates), tableElement(table)]),
   );
+  const curves = curveTables(summary).map(({ title = "", curve, showSpent }) =>
+    card(title, meanCurveChart(curve, title, showSpent)),
+  );
   const statuses = card("Outcomes and statuses", [
     outcomeBar(own, summary.missing),
     tableElement(statusTable(summary)),
   ]);
   const effort = effortTables(summary).map((table) => card(table.title, tableElement(table)));
   return markup`<h2>${summary.agent}</h2><div class="tiles">${tiles(summary)}</div>
-${own.length > 0 && markup`<div class="cards">${groups}${passes}${statuses}${effort}</div>`}`;
+${own.length > 0 && markup`<div class="cards">${groups}${curves}${passes}${statuses}${effort}</div>`}`;
 }
 
 function tiles(summary: AgentSummary): Content {
@@ -104,36 +100,4 @@ function tableElement({ columns, rows }: Table): Markup {
     (row) => markup`<tr>${row.map((cell, at) => markup`<td${align(at)}>${cellText(cell)}</td>`)}</tr>`,
   );
   return markup`<div class="scroll"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
-}
-
-/** A row a task; for each agent a cell a trial, and the mean partial completion. */
-function grid({ agents, records, missing }: Report, anchors: Map<SampleRecord, string>): Markup {
-  const byKey = new Map(records.map((record) => [sampleKey(record.sample), record]));
-  const all = [...records.map(({ sample }) => sample), ...missing];
-  const severalTasks = new Set(all.map(({ task }) => task)).size > 1;
-  const shownIds = [...[...anchors.keys()].map(({ sample }) => sample), ...missing.slice(0, MOST_SESSIONS)];
-  const questions = [...new Map(shownIds.map((id) => [questionKey(id), { ...id, agent: "", trial: 0 }])).values()];
-  const byQuestion = groupBy(all, questionKey);
-  const chip = (id: SampleId): Markup => {
-    const record = byKey.get(sampleKey(id));
-    if (!record) return markup`<span class="chip missing" title="Trial ${id.trial} never finished">missing</span>`;
-    const link = anchors.has(record) && markup` href="#${anchors.get(record)}"`;
-    const text = outcomeOf(record) === "unmarked" ? record.status : scoreText(record);
-    return markup`<a class="chip ${outcomeOf(record)}"${link} title="Trial ${id.trial}: ${record.status}">${text}${examResultOf(record)?.disputed && " disputed"}</a>`;
-  };
-  const cells = (question: SampleId, agent: string): Markup => {
-    const trials = (byQuestion.get(questionKey(question)) ?? []).filter((id) => id.agent === agent).sort(sampleOrder);
-    const finished = trials.flatMap((id) => byKey.get(sampleKey(id)) ?? []);
-    const hasMean = finished.some((record) => outcomeOf(record) !== "unmarked");
-    const mean = hasMean && percent(sum(finished.map(partialOf)) / finished.length);
-    return markup`<td class="trials">${trials.map(chip)}</td><td class="figure muted">${mean}</td>`;
-  };
-  const rows = questions
-    .sort(sampleOrder)
-    .map(
-      (question) =>
-        markup`<tr><th scope="row">${taskLabel(question, severalTasks)}</th>${agents.map((agent) => cells(question, agent))}</tr>\n`,
-    );
-  const head = agents.map((agent) => markup`<th>${agent}</th><th class="figure">Partial</th>`);
-  return markup`<div class="card scroll"><table class="grid"><thead><tr><th>Task</th>${head}</tr></thead><tbody>${rows}</tbody></table></div>`;
 }

@@ -1,6 +1,7 @@
 import type { SampleId, SampleRecord } from "../../core/events.js";
 import { examResultOf, headline, scoreOf } from "../../core/score.js";
 import type { Json } from "../../core/values.js";
+import { forkOriginOf } from "../fork-origin.js";
 import type { Format } from "./report.js";
 
 export const jsonReport: Format = ({ records, missing, gaps, notes, summaries, runs }) => {
@@ -13,13 +14,10 @@ export const jsonReport: Format = ({ records, missing, gaps, notes, summaries, r
     agents: summaries,
     missing: missing.map(identityOf),
     warnings: [...gaps, ...notes],
-    runs: runs.map(({ manifest: { id, proctorVersion, startedAt, finishedAt, ending } }) => ({
-      id,
-      proctorVersion,
-      startedAt,
-      finishedAt,
-      ending,
-    })),
+    runs: runs.map(({ manifest }) => {
+      const { id, proctorVersion, startedAt, finishedAt, ending } = manifest;
+      return { id, proctorVersion, startedAt, finishedAt, ending, forkedFrom: forkOriginOf(manifest) };
+    }),
   };
   return jsonText(document);
 };
@@ -36,13 +34,14 @@ function identityOf({ agent, task, index, trial }: SampleId): Record<string, Jso
 
 const NOT_GRADED = { otherScore: null, disputed: false };
 
-function sampleJson(record: SampleRecord, isAudited: boolean): Json {
+export function sampleJson(record: SampleRecord, isAudited = false): Json {
   const { sample, status, error, steps, usage, earlierUsage = {}, attempts, startedAt, finishedAt } = record;
   const exam = examResultOf(record);
   const { checkpoints = [], bonus = null, tampering = [], notCopied = [], wrecked = null, npcs = null } = exam ?? {};
   const { grading, otherScore, disputed, differences } = { ...(isAudited && NOT_GRADED), ...exam };
   const rewards = exam?.rewards ?? (record.rewarded ? {} : undefined);
   const graded = { rewards, grading, otherScore, disputed, differences, bonus, tampering, notCopied, wrecked, npcs };
+  const progress = exam?.progress?.map(({ step, result }) => ({ step, result }));
   const spent = { steps, usage, earlierUsage, attempts, ms: finishedAt - startedAt };
-  return { ...identityOf(sample), status, score: scoreOf(record), checkpoints, error, ...graded, ...spent };
+  return { ...identityOf(sample), status, score: scoreOf(record), checkpoints, error, ...graded, progress, ...spent };
 }

@@ -6,8 +6,21 @@ export interface Report extends MergedRun {
   summaries: AgentSummary[];
 }
 
+/** A folder next to the report's file. */
+export interface SideFolder {
+  name: string;
+  write(file: string, content: string | Buffer): void;
+}
+
+export interface FormatOptions {
+  color: boolean;
+  width?: number;
+  /** Absent if the report goes to standard output. */
+  beside?: SideFolder;
+}
+
 /** A format that can outgrow a string gives its text in pieces. */
-export type Format = (report: Report, options: { color: boolean; width?: number }) => string | Iterable<string>;
+export type Format = (report: Report, options: FormatOptions) => string | Iterable<string>;
 
 export function buildReport(run: MergedRun): Report {
   return { ...run, summaries: summarizeAgents(run) };

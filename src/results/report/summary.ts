@@ -10,6 +10,7 @@ import {
 } from "../../core/score.js";
 import { sumUsage, type UsageByRole } from "../../core/usage.js";
 import type { Json, SampleStatus } from "../../core/values.js";
+import { type MeanCurve, meanCurve } from "../curve.js";
 import { groupBy, naturalOrder, questionKey, sum } from "../grouping.js";
 import type { MergedRun } from "../merge-runs.js";
 import { readCustomOverall } from "../read-run.js";
@@ -30,6 +31,9 @@ export type AgentSummary = Completion & {
   services: Group[];
   statuses: Partial<Record<SampleStatus, number>>;
   passRates: PassRate[];
+  /** Both are empty without `--grade-every`. */
+  bySteps: MeanCurve;
+  byCost: MeanCurve;
   steps: Spread;
   ms: Spread;
   usage: UsageByRole;
@@ -60,6 +64,8 @@ export function summarizeAgents(run: MergedRun): AgentSummary[] {
       services: groupsOf(records, servicesOf),
       statuses: Object.fromEntries(statuses),
       passRates: passRates(byQuestion(records).map((own) => ({ trials: own.length, passed: sum(own.map(fullOf)) }))),
+      bySteps: meanCurve(records, "step"),
+      byCost: meanCurve(records, "cost"),
       steps: spreadOf(records.map(({ steps }) => steps)),
       ms: spreadOf(records.map(({ startedAt, finishedAt }) => finishedAt - startedAt)),
       usage: sumUsage(records.map(({ usage }) => usage)),

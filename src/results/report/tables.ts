@@ -1,5 +1,6 @@
 import { examResultOf } from "../../core/score.js";
 import { MODEL_ROLES, type UsageByRole } from "../../core/usage.js";
+import type { MeanCurve } from "../curve.js";
 import { counted, dollars, duration, listed, meanReward, percent, whole } from "../figures.js";
 import { remarksOn } from "../outcome.js";
 import type { Interval } from "../statistics/interval.js";
@@ -76,7 +77,13 @@ export function disputeTables({ records }: Report): Table[] {
 
 /** Those of an agent's tables that have something to say. */
 export function detailTables(summary: AgentSummary): Table[] {
-  return [...groupTables(summary), ...passTables(summary), statusTable(summary), ...effortTables(summary)];
+  return [
+    ...groupTables(summary),
+    ...passTables(summary),
+    ...curveTables(summary),
+    statusTable(summary),
+    ...effortTables(summary),
+  ];
 }
 
 export function groupsWorthShowing({
@@ -120,6 +127,22 @@ export function passTables({ hasScores, passRates }: AgentSummary): Table[] {
   const shown = passRates.filter(({ k }) => ROUND_TRIAL_COUNTS.includes(k) || k === passRates.length);
   const rows = shown.map(({ k, any, all, tasks }) => [String(k), percent(any), percent(all), whole(tasks)]);
   return [{ title: "Over trials", columns: [">k", ">pass@k", ">pass^k", ">Tasks"], rows }];
+}
+
+type CurveTable = Table & { curve: MeanCurve; showSpent(spent: number): string };
+
+export function curveTables({ bySteps, byCost }: AgentSummary): CurveTable[] {
+  const table = (title: string, column: string, curve: MeanCurve, showSpent: CurveTable["showSpent"]): CurveTable => ({
+    title,
+    columns: [column, ">Partial"],
+    rows: curve.map(({ spent, partial }) => [showSpent(spent), percent(partial)]),
+    curve,
+    showSpent,
+  });
+  return [
+    table("Score against steps", ">Steps", bySteps, whole),
+    table("Score against cost", ">Cost", byCost, dollars),
+  ].filter(({ rows }) => rows.length > 0);
 }
 
 export function statusTable({ statuses, samples }: AgentSummary): Table {

@@ -1,9 +1,8 @@
 import type { SupervisedSandbox } from "../../sandbox/types.js";
 import type { Login } from "../../suite/types.js";
+import type { SampleBrowser, ToolContext, ToolResult } from "../tool.js";
+import type { BrowserAction } from "./arguments.js";
 import type { BrowserSession } from "./session.js";
-
-/** Pages and documents are the agent's to choose, so nothing that reads them runs as root. */
-export const BROWSER_USER = { user: "nobody", env: { HOME: "/tmp" }, cwd: "/tmp" };
 
 export interface ContainerParts {
   /** Starts a container of the browser's image in the sample's network. */
@@ -13,7 +12,7 @@ export interface ContainerParts {
 }
 
 /** The container in which a sample's browser and converters run. It starts at first use, and again if it is lost. */
-export class BrowserContainer {
+export class BrowserContainer implements SampleBrowser {
   #sandbox: Promise<SupervisedSandbox> | undefined;
   #session: Promise<BrowserSession> | undefined;
   #isClosed = false;
@@ -30,16 +29,19 @@ export class BrowserContainer {
     return this.sandbox();
   }
 
-  session(): Promise<BrowserSession> {
-    // Playwright takes a third of a second to load, which passes while the container starts.
-    this.#session ??= Promise.all([this.sandbox(), import("./session.js")]).then(
-      ([, { BrowserSession }]) => new BrowserSession(() => this.sandbox(), this.parts.variables),
-    );
-    return this.#session;
+  async perform(action: BrowserAction, context: ToolContext): Promise<ToolResult> {
+    return (await this.#openSession()).perform(action, context);
   }
 
   async logIn(logins: Login[], log: (text: string) => void): Promise<void> {
-    await (await this.session()).logIn(logins, log);
+    await (await this.#openSession()).logIn(logins, log);
+  }
+
+  #openSession(): Promise<BrowserSession> {
+    this.#session ??= import("./session.js").then(
+      ({ BrowserSession }) => new BrowserSession(() => this.sandbox(), this.parts.variables),
+    );
+    return this.#session;
   }
 
   async close(): Promise<void> {

@@ -7,6 +7,9 @@ import type { BuildOptions, Engine, Image } from "../../sandbox/types.js";
 /** An engine without a network gets Debian's packages in this image: `scripts/engine browser` makes it. */
 const READY_PACKAGES = "proctor-browser-packages";
 
+/** Pages and documents are the agent's to choose, so nothing that reads them runs as root. */
+export const BROWSER_USER = { user: "nobody", env: { HOME: "/tmp" }, cwd: "/tmp" };
+
 /** Playwright's two halves must be of one version, so the image gets the very copy that Proctor runs. */
 export async function browserImage({ images }: Engine, options: BuildOptions): Promise<Image> {
   const isReady = await images.isBuilt({ name: READY_PACKAGES, prebuilt: READY_PACKAGES }, options);

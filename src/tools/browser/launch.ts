@@ -3,7 +3,7 @@ import type { Browser } from "playwright-core";
 import { EXIT, lastLines, ProctorError } from "../../core/errors.js";
 import { forward } from "../../sandbox/tunnel.js";
 import type { SupervisedSandbox } from "../../sandbox/types.js";
-import { BROWSER_USER } from "./container.js";
+import { BROWSER_USER } from "./image.js";
 
 /** The agent shares the loopback, and could drive a browser that listened there without leaving a record. */
 const SOCKET = "/tmp/playwright.sock";

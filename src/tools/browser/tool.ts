@@ -12,5 +12,5 @@ export const browserTool: SampleTool<BrowserAction> = {
   usesBrowserImage: true,
   show: ({ action, url, ref, ...rest }) =>
     ["browser", action, url, ref, Object.keys(rest).length > 0 && JSON.stringify(rest)].filter(Boolean).join(" "),
-  call: async (action, context) => (await context.browser.session()).perform(action, context),
+  call: (action, context) => context.browser.perform(action, context),
 };

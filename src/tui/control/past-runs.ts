@@ -20,11 +20,13 @@ export class PastRuns {
 
   async load(): Promise<void> {
     const { eachRecord, listRuns } = await import("../../results/read-run.js");
+    const { readManifest } = await import("../../results/manifest.js");
     for (const path of listRuns().slice(0, MOST_RUNS)) {
       const dir = resolve(path);
       // The run on show is remembered when it ends.
       if (dir === this.store.state.run?.folder) continue;
       try {
+        if (readManifest(dir).options.fork) continue;
         const samples: Sample[] = [];
         for (const record of eachRecord(dir)) {
           samples.push(finishedSample(record, dir));

@@ -20,6 +20,10 @@ export interface Pause {
   release(): void;
 }
 
+export type Starter = (options: RunOptions) => Promise<ActiveRun>;
+
+const startOrdinaryRun: Starter = async (options) => (await import("../../run/start-run.js")).startRun(options);
+
 /** Starts runs, one at a time, and feeds their events to the reducer. */
 export class Runs {
   /** Of every run that has ended, in order. */
@@ -32,6 +36,8 @@ export class Runs {
   #settled: Promise<unknown> = Promise.resolve();
   #cancelling = new AbortController();
   #retriesNext = false;
+  /** Its scores are not those of the task, and do not join the task's past. */
+  #isFork = false;
 
   constructor(
     private readonly store: Store,
@@ -42,14 +48,19 @@ export class Runs {
   ) {}
 
   /** Resolves once the run has begun, and rejects if it cannot. Without a `list` to show it in, the view stays. */
-  start(options: RunOptions, list?: AppState["list"]): Promise<ActiveRun> {
+  start(options: RunOptions, list?: AppState["list"], starter = startOrdinaryRun): Promise<ActiveRun> {
     this.#cancelling = new AbortController();
-    const starting = this.#begin({ ...options, signal: this.#cancelling.signal }, list);
+    const starting = this.#begin({ ...options, signal: this.#cancelling.signal }, starter, list);
     this.#settled = starting.then(
       async ({ done }) => this.#end(await done),
       () => {},
     );
     return starting;
+  }
+
+  /** Adds to the notices of the run on show. */
+  tell(text: string): void {
+    this.#events.add({ type: "run-notice", time: Date.now(), level: "info", text });
   }
 
   /** Now, or after the run that is going. */
@@ -111,7 +122,7 @@ export class Runs {
     const { state } = this.store;
     const { trials, concurrency, envModel } = state.choices;
     const { agents, trials: trialCount } = choicesOf(state);
-    const { resume, shard, out, ...common } = this.given;
+    const { resume, shard, out, fork, ...common } = this.given;
     const lone =
       paths.length * agents.length * trialCount === 1 &&
       state.tasks.some(({ path, folder }) => folder && path === paths[0]);
@@ -132,7 +143,7 @@ export class Runs {
     if (shows) this.store.update({ marked: new Set() });
   }
 
-  async #begin(options: RunOptions, list?: AppState["list"]): Promise<ActiveRun> {
+  async #begin(options: RunOptions, starter: Starter, list?: AppState["list"]): Promise<ActiveRun> {
     const { run, list: listBefore, tab, filter, selected, choices, workbench } = this.store.state;
     const view = { ...ANOTHER_SUBJECT, list, tab: "session", filter: list === listBefore ? filter : "" } as const;
     this.store.update({
@@ -143,13 +154,14 @@ export class Runs {
       ...(!workbench && list && view),
     });
     try {
-      const { startRun } = await import("../../run/start-run.js");
       const onFailure = choices.pauseOnFailure ? this.#pause : undefined;
       // The run is shown as over only once it has released everything, and another can begin.
       const onEvent = (event: RunEvent): void => void (event.type !== "run-finished" && this.#events.add(event));
-      const active = await startRun({ ...options, onEvent, onFailure });
+      const active = await starter({ ...options, onEvent, onFailure });
       this.#active = active;
-      this.store.update({ run: newRun(Date.now(), active.folder && resolve(active.folder)) });
+      this.#isFork = options.fork !== undefined;
+      const folder = active.folder && resolve(active.folder);
+      this.store.update({ run: { ...(this.store.state.run as RunState), folder, startedAt: Date.now() } });
       return active;
     } catch (error) {
       this.store.update({ run, list: listBefore, tab, filter, selected, queued: [] });
@@ -183,7 +195,7 @@ export class Runs {
     this.folders.add(folder);
     if (folder === [...this.folders][0]) this.firstResult = { ...result, folder };
     const { run, queued } = this.store.state;
-    if (run) this.onEnd(run);
+    if (run && !this.#isFork) this.onEnd(run);
     if (this.signal.aborted || (!this.#retriesNext && queued.length === 0)) return;
     if (!this.#retriesNext) this.store.update({ queued: [] });
     (this.#retriesNext ? this.retry() : this.#runPaths(queued, false)).catch((error) =>

@@ -1,4 +1,5 @@
 import { join, relative, sep } from "node:path";
+import type { RecordedTurn } from "../../agents/recorded-turns.js";
 import type { Agent } from "../../core/agent.js";
 import { describeError } from "../../core/errors.js";
 import type { SampleEvent } from "../../core/events.js";
@@ -131,6 +132,10 @@ export class WorkbenchController {
       this.#reread(workbench.task).then((task) => workbench.runSolution(task)),
     );
     await this.grade();
+  }
+
+  async repeat(steps: RecordedTurn[]): Promise<void> {
+    if (this.#workbench) await this.#busy("repeating the steps", this.#workbench.repeat(steps));
   }
 
   async step(): Promise<void> {

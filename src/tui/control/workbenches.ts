@@ -1,3 +1,4 @@
+import type { RecordedTurn } from "../../agents/recorded-turns.js";
 import type { TaskDefinition } from "../../formats/format.js";
 import type { HeldSample } from "../../sample/held-sample.js";
 import type { GivenSettings } from "../../settings/table.js";
@@ -35,11 +36,20 @@ export class Workbenches {
     private readonly signal: AbortSignal,
   ) {}
 
-  async open(task: TaskDefinition): Promise<void> {
-    const current = this.#replace();
+  /** With `past`, those steps of a recorded sample are repeated first. A shell opens after them, or after a failed init. */
+  async open(task: TaskDefinition, past?: { steps: RecordedTurn[]; conditions: GivenSettings }): Promise<void> {
+    const current = this.#replace(past?.conditions);
     await current.open(task);
     const { held, signal } = current;
-    if (held?.failure === undefined || signal.aborted || !this.screen.shown || this.store.state.dialog) return;
+    if (past && held?.failure === undefined) await current.repeat(past.steps);
+    if (
+      !held ||
+      (!past && held.failure === undefined) ||
+      signal.aborted ||
+      !this.screen.shown ||
+      this.store.state.dialog
+    )
+      return;
     await openShell(this.screen, held, signal);
   }
 
@@ -72,10 +82,10 @@ export class Workbenches {
     await this.#closed;
   }
 
-  #replace(): WorkbenchController {
+  #replace(conditions: GivenSettings = {}): WorkbenchController {
     this.#closeCurrent();
     const envModel = this.store.state.choices.envModel;
-    this.current = new WorkbenchController(this.store, { ...this.flags, envModel }, this.signal);
+    this.current = new WorkbenchController(this.store, { ...this.flags, envModel, ...conditions }, this.signal);
     return this.current;
   }
 

@@ -4,6 +4,8 @@ import type { CommandEntry, Entry, Log, Transcript } from "../state/transcript.j
 import { counted, duration, spending, spinner } from "../text/format.js";
 import { accent, bold, dim, type Line, line, lineWidth, type Style, span } from "../text/line.js";
 import { flow, linesOf, paragraph, type WrapOptions, wrap, wrapLines } from "../text/wrap.js";
+import { withKeys } from "./document.js";
+import { fraction } from "./score.js";
 
 const FOLD = { head: 4, tail: 8 };
 /** A fold that hides fewer rows than this is not worth its own row. */
@@ -45,6 +47,19 @@ function commandRows(entry: CommandEntry, width: number, unfolded: boolean): Lin
   ];
 }
 
+const DIFF_STYLES: Record<string, Style[]> = { "+": ["good"], "-": ["bad"], "@": ["dim"] };
+
+/** Folded, a file is one row. */
+function fileRows({ path, change, text }: Entry & { kind: "file" }, width: number, unfolded: boolean): Line[] {
+  const lines = linesOf(text);
+  const count = (mark: string): number => lines.filter((one) => one.startsWith(mark)).length;
+  const sizes = text !== "" && line(" ", span(`+${count("+")}`, "good"), " ", span(`-${count("-")}`, "bad"));
+  const diff = (unfolded ? lines : []).flatMap((one) =>
+    wrapLines([one], width, { first: GUTTER, rest: GUTTER, styles: DIFF_STYLES[one[0] ?? ""] }),
+  );
+  return [...wrap(line(dim(`${change} `), path, sizes), width, { first: accent("± ") }), ...diff];
+}
+
 function entryBody(entry: Entry, width: number, unfolded: boolean): Line[] {
   switch (entry.kind) {
     case "command":
@@ -58,6 +73,12 @@ function entryBody(entry: Entry, width: number, unfolded: boolean): Line[] {
       ];
     case "call":
       return folded(`${entry.name} ${entry.text}`, width, unfolded, { first: accent("→ "), rest: "  " });
+    case "picture":
+      return wrap(line(entry.text, "  ", withKeys("[p] opens it")), width, { first: accent("▣ ") });
+    case "progress":
+      return [line(dim(`◆ After step ${entry.point.step}: `), fraction(entry.point))];
+    case "file":
+      return fileRows(entry, width, unfolded);
     case "npc":
       return [
         line(span(`@ ${entry.from}`, "odd", "bold"), dim(` to ${entry.to}`)),
@@ -72,7 +93,7 @@ function entryBody(entry: Entry, width: number, unfolded: boolean): Line[] {
 
 const entryRows = memoizedEach((entry: Entry, width: number, unfolded: boolean): Line[] => [
   ...entryBody(entry, width, unfolded),
-  [],
+  ...(entry.kind === "file" ? [] : [[]]),
 ]);
 
 export const transcriptRows = memoizedEach((transcript: Transcript, width: number, unfolded: boolean): Line[] => {
@@ -80,7 +101,8 @@ export const transcriptRows = memoizedEach((transcript: Transcript, width: numbe
   const dropped = droppedEntries
     ? [...wrap(dim(`⋯ The first ${droppedEntries} entries are only in the run folder.`), width), []]
     : [];
-  return dropped.concat(...entries.map((entry) => entryRows(entry, width, unfolded))).slice(0, -1);
+  const rows = dropped.concat(...entries.map((entry) => entryRows(entry, width, unfolded)));
+  return entries.at(-1)?.kind === "file" ? rows : rows.slice(0, -1);
 });
 
 export function heading(title: string, width: number): Line {

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { examResultOf } from "../../core/score.js";
 import type { AppState, Tab, WorkbenchState } from "../state/app-state.js";
 import { clamp, layoutOf } from "../state/layout.js";
 import { memoized } from "../state/memo.js";
@@ -7,6 +8,7 @@ import { activeTab, historyOfSubject, type Subject, showsSummary, subjectOf } fr
 import { dateAndTime, duration } from "../text/format.js";
 import { bold, dim, type Line, line, span } from "../text/line.js";
 import { blocks, flow, paragraph, wrap } from "../text/wrap.js";
+import { curveOfSample, curveRows } from "./curve.js";
 import { type Document, note, withKeys } from "./document.js";
 import { faultRows, gradeRows, outcomeRows } from "./score.js";
 import { factsOf, heading, logRows, phaseRows, transcriptRows } from "./session.js";
@@ -29,9 +31,13 @@ function benchResult(workbench: WorkbenchState, width: number): Line[] {
   );
 }
 
-function resultRows({ workbench }: AppState, { sample }: Subject, width: number): Line[] {
+function resultRows({ workbench }: AppState, { entry, sample, transcript }: Subject, width: number): Line[] {
   if (workbench) return benchResult(workbench, width);
-  return sample?.outcome ? outcomeRows(sample.outcome, width) : [];
+  if (!sample) return [];
+  const { outcome } = sample;
+  const checkpoints = (outcome && examResultOf(outcome)?.checkpoints) ?? entry?.folder?.checkpoints ?? [];
+  const titles = checkpoints.map(({ title }) => title);
+  return blocks(outcome && outcomeRows(outcome, width), curveRows(curveOfSample(sample, transcript), titles, width));
 }
 
 function factRows(state: AppState, { sample }: Subject, width: number): Line[] {

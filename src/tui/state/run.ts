@@ -15,6 +15,8 @@ export interface RunState {
   trials: number;
   /** More than there are samples, as long as it is unknown which of them a shard will run. */
   total: number;
+  /** Its samples start when a client asks for them. */
+  isOnDemand?: boolean;
   samples: Sample[];
   positions: ReadonlyMap<string, number>;
   /** In the order in which they ended, without transcripts. */
@@ -45,7 +47,17 @@ function started({ folder }: RunState, event: Extract<RunEvent, { type: "run-sta
   const samples = [...new Map(known.map((sample) => [sample.key, sample])).values()];
   const positions = new Map(samples.map(({ key }, position) => [key, position]));
   const taskNames = tasks.map(({ name }) => name);
-  return { ...newRun(time, folder), agents, taskNames, trials, total, samples, positions, finished };
+  return {
+    ...newRun(time, folder),
+    agents,
+    taskNames,
+    trials,
+    total,
+    samples,
+    positions,
+    finished,
+    isOnDemand: total === 0,
+  };
 }
 
 function withRunEvent(run: RunState, event: Exclude<RunEvent, SampleEvent>): RunState {
@@ -83,7 +95,8 @@ function withSampleEvents(run: RunState, events: SampleEvent[]): RunState {
     samples[positionOf(old.key) as number] = old;
   }
   const positions = added.size ? new Map([...run.positions, ...added]) : run.positions;
-  return { ...run, samples, positions, finished, usage };
+  // A run on demand has no plan, and grows with each sample.
+  return { ...run, samples, positions, finished, usage, total: Math.max(run.total, samples.length) };
 }
 
 export function reduceRun(before: RunState, events: RunEvent[]): RunState {

@@ -1,5 +1,6 @@
-import type { CommandResult, CommandStart, SampleActivity } from "../../core/events.js";
+import type { ChangedFile, CommandResult, CommandStart, ProgressPoint, SampleActivity } from "../../core/events.js";
 import type { HistoryItem } from "../../core/messages.js";
+import { picturesOf } from "../../results/pictures.js";
 
 /** The end of a stream of text. */
 export interface Tail {
@@ -22,6 +23,11 @@ export type Entry =
   | { kind: "words"; text: string; reasoning: string; streaming: boolean }
   /** A tool call that has not become a command. */
   | { kind: "call"; text: string; name: string; id: string }
+  /** `text` is its path in the sample's folder. */
+  | { kind: "picture"; text: string }
+  | { kind: "progress"; text: ""; point: ProgressPoint }
+  /** `text` is the diff. */
+  | ({ kind: "file"; text: string } & Omit<ChangedFile, "diff">)
   | { kind: "npc"; text: string; from: string; to: string }
   | { kind: "notice"; text: string; level: "info" | "warning" };
 
@@ -110,7 +116,7 @@ function withReply(entries: Entry[], { content, toolCalls = [] }: HistoryItem, r
 /** The result of a command comes a second time, as what the agent is told. */
 function repeatsCommand(entries: Entry[], { toolCallId, content }: HistoryItem): boolean {
   if (toolCallId) return entries.some((entry) => entry.kind === "command" && entry.callId === toolCallId);
-  const last = entries.findLast(({ kind }) => kind !== "npc" && kind !== "notice");
+  const last = entries.findLast(({ kind }) => kind !== "npc" && kind !== "notice" && kind !== "picture");
   return last?.kind === "command" && content.includes(last.text.trim().slice(0, 200));
 }
 
@@ -140,6 +146,15 @@ function entriesAfter(entries: Entry[], event: SampleActivity): Entry[] {
       const ended = { text: shortened(output), dropped: 0, result: { exitCode, timedOut, ms } };
       return withCommand(entries, (command) => ({ ...command, ...ended }));
     }
+    case "progress":
+      return [...entries, { kind: "progress", text: "", point: event }];
+    case "files-changed": {
+      const files = event.files.map(
+        ({ diff = "", ...file }): Entry => ({ kind: "file", text: shortened(diff), ...file }),
+      );
+      const more = { kind: "notice", level: "info", text: "More files were changed than are listed." } as const;
+      return [...entries, ...files, ...(event.isCut ? [more] : [])];
+    }
     case "npc-message":
       return [...entries, { kind: "npc", from: event.from, to: event.to, text: shortened(event.text) }];
     case "notice":
@@ -154,7 +169,9 @@ export function reduceTranscript(transcript: Transcript, event: SampleActivity):
     const source = event.source ? `${event.phase}: ${event.source}` : event.phase;
     return { ...transcript, logs: withLog(transcript.logs, source, event.text) };
   }
-  const entries = entriesAfter(transcript.entries, event);
+  const pictures = picturesOf(event).map((text): Entry => ({ kind: "picture", text }));
+  const shown = entriesAfter(transcript.entries, event);
+  const entries = pictures.length > 0 ? [...shown, ...pictures] : shown;
   if (entries === transcript.entries) return transcript;
   const streams = event.type === "command-output" || event.type === "delta";
   return streams ? { ...transcript, entries } : bounded(transcript, entries);

@@ -96,7 +96,8 @@ function status(state: AppState): Part {
     );
   }
   if (run && !run.ended && run.agents.length === 0) return dim(`${spinner(now)} Starting the run…`);
-  if (run && !run.ended && run.finished.length === run.total) return dim(`${spinner(now)} Summing up and cleaning up…`);
+  if (run && !run.ended && !run.isOnDemand && run.finished.length === run.total)
+    return dim(`${spinner(now)} Summing up and cleaning up…`);
   if (taskListError) return span(taskListError, "bad");
   return loading ? dim("Reading tasks…") : guide(state);
 }
