@@ -74,7 +74,7 @@ def remember(request: Request) -> None:
 
 
 def _changed_below(top: str, done: str, mounts: list[str] | None) -> Iterator[tuple[str, os.stat_result]]:
-    """An overlay copies up all folders above a changed file, so the rest is passed over. Without one, `mounts` is None."""
+    """An overlay copies up all folders above a changed file, so no other is entered. Without one, `mounts` is None."""
     waiting = [top]
     while waiting:
         for path, status in _entries(waiting.pop()):

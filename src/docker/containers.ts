@@ -10,6 +10,7 @@ import { dial } from "./dial.js";
 import { LABEL } from "./labels.js";
 import { loopbackHosts } from "./loopback-hosts.js";
 import { isolatingBridge } from "./network.js";
+import { NetworkGuests } from "./network-guests.js";
 import { openPrivateNetwork } from "./private-network.js";
 import { startReaper } from "./reaper.js";
 import { awaitRemoval, removeContainer, sweep } from "./sweep.js";
@@ -44,6 +45,7 @@ export interface OwnerOptions {
 export class Containers {
   readonly #owner = randomBytes(6).toString("hex");
   readonly #busy = new Set<Promise<unknown>>();
+  readonly #guests = new NetworkGuests();
   #made = 0;
   #closed = false;
   #dismissReaper: (() => void) | undefined;
@@ -67,13 +69,18 @@ export class Containers {
   }
 
   remove(id: string): Promise<void> {
-    return this.#tracked(removeContainer(this.connection, id));
+    return this.#tracked(removeContainer(this.connection, id).then(() => this.#guests.forget(id)));
   }
 
   /** For a sandbox whose input has closed. It ends by itself, which costs the engine less than a kill. */
   removeOnceEnded(id: string): Promise<void> {
     const ended = within(SELF_REMOVAL_MS, awaitRemoval(this.connection, id), Error);
-    return this.#tracked(ended.catch(() => removeContainer(this.connection, id)));
+    return this.#tracked(ended.catch(() => removeContainer(this.connection, id)).then(() => this.#guests.forget(id)));
+  }
+
+  /** Resolves once no other container is left in this one's network. */
+  whenAlone(id: string): Promise<void> {
+    return this.#guests.whenAlone(id);
   }
 
   async close(): Promise<void> {
@@ -128,7 +135,12 @@ export class Containers {
     const { connection } = this;
     const member = typeof spec.network === "string" ? spec.member : undefined;
     spec.signal?.throwIfAborted();
-    const container = await this.#create(spec, member);
+    const arrived = typeof spec.network === "object" ? this.#guests.expect(spec.network.beside) : undefined;
+    const container = await this.#create(spec, member).catch((error) => {
+      arrived?.();
+      throw error;
+    });
+    arrived?.(container.id);
     let stream: Duplex | undefined;
     try {
       if (member?.internet) await member.network.setInternet(container.id, true);

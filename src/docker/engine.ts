@@ -3,6 +3,7 @@ import { Connection } from "./connection.js";
 import { Containers, type OwnerOptions } from "./containers.js";
 import { DockerImages } from "./images.js";
 import { LABEL } from "./labels.js";
+import { LentNetworks } from "./lent-networks.js";
 import { Runtime } from "./runtime.js";
 import { sandboxOpener } from "./sandbox-opener.js";
 import { DockerService } from "./service.js";
@@ -16,10 +17,11 @@ export async function connectEngine(options: OwnerOptions = {}): Promise<Engine>
 export function engineOn(connection: Connection, options: OwnerOptions = {}): Engine {
   const images = new DockerImages(connection);
   const containers = new Containers(connection, options, (image) => images.platformOf(image));
+  const networks = new LentNetworks(containers, sandboxOpener(containers, new Runtime(images, containers)));
   return {
     address: connection.endpoint.address,
     images,
-    openSandbox: sandboxOpener(containers, new Runtime(images, containers)),
+    openSandbox: networks.open,
     openNetwork: () => containers.openNetwork(),
     async hasGpus() {
       const { Runtimes = {}, DiscoveredDevices } = await connection.info();
@@ -27,6 +29,9 @@ export function engineOn(connection: Connection, options: OwnerOptions = {}): En
     },
     startService: (service) => DockerService.start(containers, service),
     sweepRun: async (id) => void (await sweep(connection, `${LABEL.run}=${id}`)),
-    close: () => containers.close().finally(() => connection.close()),
+    close: () =>
+      Promise.all([networks.close(), containers.close()])
+        .then(() => {})
+        .finally(() => connection.close()),
   };
 }

@@ -81,6 +81,8 @@ export class SandboxPool {
       network: simplePolicy(task, this.settings) ?? "none",
       signal: this.#closed.signal,
       ...changes,
+      // Its services would use it, and it could not be lent again.
+      ...(task.dependencies.length > 0 && { borrowsNetwork: undefined }),
     });
   }
 
@@ -107,7 +109,9 @@ export class SandboxPool {
     if (this.#spares.has(key) || this.#spares.size >= MOST_SPARES) return;
     // One that needs a network of its own starts with its sample.
     const isPlain = simplePolicy(task, this.settings) && !task.container?.gpus;
-    const spare = this.#build(task, setup).image.then((image) => (isPlain ? this.openSandbox(task, image) : undefined));
+    const spare = this.#build(task, setup).image.then((image) =>
+      isPlain ? this.openSandbox(task, image, { borrowsNetwork: "always" }) : undefined,
+    );
     this.#spares.set(
       key,
       spare.catch(() => undefined),

@@ -156,6 +156,8 @@ export interface SandboxPlace {
   /** The id of a container whose network it joins. */
   beside?: string;
   member?: Membership;
+  /** It may have a network that earlier sandboxes have had, and have left without a trace. */
+  borrowsNetwork?: "always" | "if one is idle";
   gpus?: number;
   /** Mounted read-only, with Proctor's own Python and bash beside them. */
   sharedFiles?: SharedFiles;

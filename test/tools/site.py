@@ -4,7 +4,8 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 PAGES = {
-    "/": """<title>Front</title><h1>Front page</h1><a href="/form">Form</a> <a href="/second" target="_blank">New tab</a>
+    "/": """<title>Front</title><h1>Front page</h1><a href="/form">Form</a>
+        <a href="/second" target="_blank">New tab</a>
         <a href="/report.csv">Report</a> <iframe src="/inner"></iframe>""",
     "/inner": """<button onclick="this.textContent = 'Pressed inside'">Inside</button>""",
     "/second": "<title>Second</title>Second page",
