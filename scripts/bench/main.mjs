@@ -1,13 +1,23 @@
 // Measures each speed and memory target beside its baseline. Arguments name the groups to run; none means all.
 import { cpus } from "node:os";
+import { browserActions } from "./browser.mjs";
+import { manyFiles, tenTimesAsMuch } from "./growth.mjs";
 import { proctor } from "./measuring.mjs";
+import { againstHarbor, againstInspect } from "./peers.mjs";
 import { manySamples, sharedStack } from "./runner.mjs";
 import { longOutput, oneCommand, threeServices, wholeSamples } from "./samples.mjs";
+import { served } from "./serve.mjs";
 import { startUp, unchangedBuilds } from "./suites.mjs";
 import { measure as terminalUi } from "./tui.mjs";
 
 const GROUPS = {
   samples: wholeSamples,
+  harbor: againstHarbor,
+  inspect: againstInspect,
+  files: manyFiles,
+  browser: browserActions,
+  serve: served,
+  growth: tenTimesAsMuch,
   command: oneCommand,
   services: threeServices,
   build: unchangedBuilds,

@@ -39,8 +39,12 @@ export async function inParallel(items, width, work) {
 }
 
 /** Resolves with the output. A program that fails has measured nothing. */
-export function program(command, args) {
-  const child = spawn(command, args, { cwd: SCRATCH, stdio: ["ignore", "pipe", "pipe"] });
+export function program(command, args, variables = {}) {
+  const child = spawn(command, args, {
+    cwd: SCRATCH,
+    env: { ...process.env, ...variables },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
   let output = "";
   for (const stream of [child.stdout, child.stderr]) {
     stream.on("data", (text) => {
@@ -95,6 +99,12 @@ def grade_checkpoints(trajectory=""):
   };
   for (const [name, content] of Object.entries(files)) write(join(path, name), content);
   return join(SCRATCH, path);
+}
+
+export async function builtTask(path, changes) {
+  const dir = writeTask(path, changes);
+  const [image] = imagesIn(await proctor("build", dir));
+  return { dir, dockerRun: () => program("docker", ["run", "--rm", image, "true"]) };
 }
 
 export const imagesIn = (buildOutput) => buildOutput.match(/(?<=\()proctor-build:\w+/g);

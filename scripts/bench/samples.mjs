@@ -3,53 +3,38 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { openSandbox, run } from "../../dist/index.js";
 import {
+  builtTask,
   CHECKOUT,
-  imagesIn,
   inParallel,
   inTurns,
   proctor,
   proctorWithMemory,
-  program,
   SCRATCH,
   source,
   timed,
   write,
-  writeTask,
 } from "./measuring.mjs";
 
 const SAMPLES = 40;
 
-async function builtTask(path, changes) {
-  const dir = writeTask(path, changes);
-  const [image] = imagesIn(await proctor("build", dir));
-  return { dir, dockerRun: () => program("docker", ["run", "--rm", image, "true"]) };
-}
-
 export async function wholeSamples() {
   const { dir, dockerRun } = await builtTask("plain/task");
-  const samples =
-    (width, ...flags) =>
-    () =>
-      timed(() => proctor("run", dir, "--ci", "--trials", `${SAMPLES}`, "--concurrency", `${width}`, ...flags));
-  // The second row of each pair has no target. It shows what the first does not.
-  const pair = async (width, target, what, ...flags) => {
+  const rows = [];
+  for (const [width, idleTarget, workingTarget] of [
+    [1, 0.75, 1.2],
+    [4, 0.9, 1.6],
+  ]) {
+    const samplesOf = (agent) => () =>
+      timed(() => proctor("run", dir, "--ci", "--trials", `${SAMPLES}`, "--concurrency", `${width}`, "--agent", agent));
     const loop = () => timed(() => inParallel(Array(SAMPLES).fill(), width, dockerRun));
-    const [baselineValue, value, other] = await inTurns(
-      3,
-      loop,
-      samples(width, "--agent", "nop"),
-      samples(width, ...flags),
+    const [baselineValue, idle, working] = await inTurns(3, loop, samplesOf("nop"), samplesOf("oracle"));
+    const row = { baseline: `${SAMPLES} × docker run --rm`, baselineValue, unit: "ms" };
+    rows.push(
+      { ...row, what: `${SAMPLES} nop samples, ${width} at a time`, value: idle, target: idleTarget },
+      { ...row, what: `${SAMPLES} samples of one command, ${width} at a time`, value: working, target: workingTarget },
     );
-    const row = { baseline: `${SAMPLES} × docker run --rm, ${width} at a time`, baselineValue, unit: "ms" };
-    return [
-      { ...row, what: `${SAMPLES} nop samples, ${width} at a time`, value, target },
-      { ...row, what, value: other },
-    ];
-  };
-  return [
-    ...(await pair(1, 1.1, "the same with one command each, so graded in a second container", "--agent", "oracle")),
-    ...(await pair(4, 1.25, "the same with --network none", "--agent", "nop", "--network", "none")),
-  ];
+  }
+  return rows;
 }
 
 export async function oneCommand() {

@@ -29,10 +29,10 @@ own_docker_will_do() {
   fi
 }
 
-unpack_docker() {
-  local release=$1 target=$2 work=$2.part mirror package packages=(docker.io containerd)
-  say "Downloading the Docker of Debian $release. This happens once."
-  [ "$release" = bookworm ] || packages+=(docker-cli)
+# Usage: unpack_packages RELEASE TARGET PACKAGE...
+unpack_packages() {
+  local release=$1 target=$2 work=$2.part mirror package packages=("${@:3}")
+  say "Downloading ${packages[*]} of Debian $release. This happens once."
   find_debian
   mirror=$(debian_mirror)
   rm -rf "$work"
@@ -41,7 +41,7 @@ unpack_docker() {
   local apt=(apt-get -qq -o "Dir::Etc::sourcelist=$work/sources.list" -o Dir::Etc::sourceparts=- -o APT::Sandbox::User=root
     -o "Dir::State::lists=$work/lists" -o Dir::State::status=/dev/null -o "Dir::Cache=$work")
   (cd "$work" && "${apt[@]}" update && "${apt[@]}" download "${packages[@]}") >&2 ||
-    fail "the Docker of Debian $release could not be downloaded" "Check that apt reaches Debian's packages." 3
+    fail "${packages[*]} of Debian $release could not be downloaded" "Check that apt reaches Debian's packages." 3
   for package in "$work"/*.deb; do dpkg -x "$package" "$work/root"; done
   mv "$work/root" "$target"
   rm -rf "$work"
@@ -49,10 +49,11 @@ unpack_docker() {
 
 # Puts the wanted Docker first on PATH. The machine's own runc stays, since it suits the machine's C library.
 choose_docker() {
-  local release folder
+  local release folder packages=(docker.io containerd)
   release=$(engine_release)
   own_docker_will_do && return 0
   folder=$ROOT_CACHE/docker-$release
-  [ -d "$folder" ] || unpack_docker "$release" "$folder"
+  [ "$release" = bookworm ] || packages+=(docker-cli)
+  [ -d "$folder" ] || unpack_packages "$release" "$folder" "${packages[@]}"
   PATH=$folder/usr/sbin:$folder/usr/bin:$PATH
 }
