@@ -24,8 +24,8 @@ try {
   tmux.press("t");
   const ending = await tmux.sees(/Run (finished|stopped)/, RUN_MS);
   if (!ending.includes("full 100%")) throw new Error(`the oracle missed full marks:\n${ending}`);
-  writeFileSync("docs/tui.svg", terminalSvg(capture, COLUMNS));
-  console.log("Wrote docs/tui.svg.");
+  writeFileSync("docs/pictures/tui.svg", terminalSvg(capture, COLUMNS));
+  console.log("Wrote docs/pictures/tui.svg.");
 } finally {
   tmux.close();
   rmSync(cwd, { recursive: true, force: true, maxRetries: 5 });

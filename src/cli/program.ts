@@ -48,6 +48,7 @@ function addRunOptions(command: Command): Command {
   return addOnly(command)
     .option("--ci", "print plain lines instead of opening the terminal UI")
     .option("--verbose", "with --ci, also print build logs and the output of commands")
+    .option("--demo", "run the tasks that ship with Proctor, by default with their own solutions")
     .option(...OUT)
     .option("--resume <run>", "finish a run that was interrupted, and retry its unscored samples")
     .option("--allow-changes", "resume even though a task, an agent or a worker has changed")

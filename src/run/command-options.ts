@@ -1,10 +1,12 @@
 import { ProctorError } from "../core/errors.js";
-import { settingsFromFlags } from "../settings/resolve.js";
+import { shipped } from "../installation.js";
+import { settingsFromFlags, userSettings } from "../settings/resolve.js";
 import type { RunOptions } from "./types.js";
 
 export interface RunFlags {
   ci?: boolean;
   verbose?: boolean;
+  demo?: boolean;
   only?: string[];
   out?: string;
   resume?: string;
@@ -19,7 +21,9 @@ export function runOptionsFrom(operands: string[], flags: RunFlags): RunOptions 
   const { only, out, resume, allowChanges, queue } = flags;
   const { agent, ...settings } = settingsFromFlags(flags);
   const shard = flags.shard === undefined ? undefined : parseShard(flags.shard);
-  return { ...settings, tasks: operands, agents: agent, only, out, resume, allowChanges, queue, shard };
+  const tasks = flags.demo ? [...operands, shipped("tasks")] : operands;
+  const agents = flags.demo ? (agent ?? userSettings({}).agent ?? ["oracle"]) : agent;
+  return { ...settings, tasks, agents, only, out, resume, allowChanges, queue, shard };
 }
 
 function parseShard(text: string): { index: number; count: number } {

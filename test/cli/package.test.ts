@@ -1,10 +1,11 @@
 import { execFile } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
+import { followTutorial } from "../../scripts/lib/tutorial.mjs";
 import { CHECKOUT, cleanEnv } from "../support/cli.js";
-import { folderWith, taskFiles } from "../support/folders.js";
+import { folderWith } from "../support/folders.js";
 
 const USES_TYPES = `import { openSandbox, run, type Agent, type Session, type Task } from "agent-proctor";
 const agent: Agent = { name: "a", respond: async (history) => history[0]?.content ?? "" };
@@ -17,7 +18,10 @@ export const uses = [run({ tasks: [task, wrong], agents: [agent] }), openSandbox
 
 const shell = (command, cwd) => promisify(execFile)("bash", ["-ec", command], { cwd, env: cleanEnv() });
 
-test("the packed package grades a task with its declared dependencies alone, and its types import", async () => {
+const user = folderWith({ "uses.mts": USES_TYPES });
+const installed = join(user, "node_modules/agent-proctor");
+
+beforeAll(async () => {
   // A copy, since packing builds, and the other tests are using dist.
   const source = folderWith();
   const { stdout: tracked } = await shell("git ls-files -co --exclude-standard", CHECKOUT);
@@ -27,7 +31,6 @@ test("the packed package grades a task with its declared dependencies alone, and
     .filter((path) => existsSync(join(CHECKOUT, path))))
     cpSync(join(CHECKOUT, path), join(source, path));
   symlinkSync(join(CHECKOUT, "node_modules"), join(source, "node_modules"));
-  const user = folderWith({ ...taskFiles("tasks/plain"), "uses.mts": USES_TYPES });
   await shell(`npm pack --silent --pack-destination '${user}'`, source);
   await shell(
     "mkdir -p node_modules/agent-proctor && tar -xzf *.tgz --strip-components 1 -C node_modules/agent-proctor",
@@ -40,14 +43,50 @@ test("the packed package grades a task with its declared dependencies alone, and
     mkdirSync(dirname(join(user, "node_modules", name)), { recursive: true });
     symlinkSync(join(CHECKOUT, "node_modules", name), join(user, "node_modules", name));
   }
+});
 
-  const { stdout } = await shell(
-    `node_modules/agent-proctor/${manifest.bin.proctor} run --agent oracle --min-score 1`,
-    user,
-  );
-  expect(stdout).toContain("score 1/1");
+test("the packed package runs a bundled task with its declared dependencies alone, and its types import", async () => {
+  const { stdout } = await shell(`'${installed}/dist/cli.js' --demo --only sde-push-hotfix --min-score 1`, user);
+  expect(stdout).toContain("full 100.0%");
   await shell(`'${CHECKOUT}/node_modules/.bin/tsc' --noEmit --strict --module nodenext uses.mts`, user).catch((error) =>
     expect.fail(error.stdout),
   );
-  expect(existsSync(join(user, "node_modules/agent-proctor/base_image/.dockerignore"))).toBe(true);
+});
+
+test("it has every file of the bundled tasks and the images, and the licence", async () => {
+  const { stdout } = await shell("git ls-files tasks base_image LICENSE", CHECKOUT);
+  expect(stdout.split("\n").filter((path) => !existsSync(join(installed, path)))).toEqual([]);
+});
+
+test("the tutorial can be followed with it", () => {
+  const cwd = folderWith();
+  const [first, flawed, mended, run] = followTutorial(installed, cwd, cleanEnv()).map(({ output }) => output);
+  expect(first).toContain("score 1/1");
+  expect(flawed).toContain("nop-scores");
+  expect(mended).toContain("1 passed");
+  expect(run).toContain("after step 4: 1/2");
+  expect(readFileSync(join(cwd, "report.html"), "utf8")).toContain("Lost by step 4:</b> The expenses are kept");
+});
+
+test("every link of its manual leads to a file and a heading in it", () => {
+  const pages = readdirSync(installed, { recursive: true }).filter((path) =>
+    /^(README|docs\/.*|tasks\/example\/README)\.md$/.test(path),
+  );
+  const anchorsOf = (file) =>
+    [...readFileSync(file, "utf8").matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const links = pages.flatMap((page) =>
+    [...readFileSync(join(installed, page), "utf8").matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(
+      ([, path, anchor]) => ({ page, path, anchor }),
+    ),
+  );
+  const broken = links.filter(({ page, path, anchor }) => {
+    const file = path ? join(installed, page, "..", path) : join(installed, page);
+    return !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor));
+  });
+  expect([links.length > 100, broken]).toEqual([true, []]);
 });

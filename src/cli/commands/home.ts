@@ -7,7 +7,9 @@ import type { CommandAction } from "../program.js";
 import { isInteractive } from "../terminal.js";
 
 const home: CommandAction<RunFlags> = async (operands, options) => {
-  const namesOneRun = [options.resume, options.shard, options.minScore].some((flag) => flag !== undefined);
+  const namesOneRun = [options.demo, options.resume, options.shard, options.minScore].some(
+    (flag) => flag !== undefined,
+  );
   if (namesOneRun || !isInteractive(options)) return (await import("./run.js")).default(operands, options);
   // A path that was typed must exist, and this throws if it does not. Only ./tasks may be still to be made.
   for (const path of operands) if (!/^https?:/i.test(path) && !existsSync(path)) findTaskDirs(path);
