@@ -1,10 +1,14 @@
-"""The container's command: reads the supervisor's sources from standard input and imports them from memory."""
+"""The container's command: reads the supervisor's modules from standard input and imports them from memory.
+
+They come as JSON, or as `link.compiled` gave them in an earlier container of the same image.
+"""
 
 import json
+import marshal
 import os
 import sys
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import CodeType, ModuleType
 
 PACKAGE = "proctor_supervisor"
 
@@ -19,8 +23,18 @@ def read_exactly(size: int) -> bytes:
     return data
 
 
+def read_modules() -> dict[str, str | bytes]:
+    given = read_exactly(int.from_bytes(read_exactly(4), "big"))
+    version, modules = (sys.version, json.loads(given)) if given.startswith(b"{") else marshal.loads(given)
+    return modules if version == sys.version else sys.exit("the image's Python has changed")
+
+
 class MemoryImporter:
-    sources: dict[str, str] = json.loads(read_exactly(int.from_bytes(read_exactly(4), "big")))
+    modules = read_modules()
+
+    def code_of(self, name: str) -> CodeType:
+        module = self.modules[name]
+        return marshal.loads(module) if isinstance(module, bytes) else compile(module, f"<supervisor {name}>", "exec")
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=name == PACKAGE) if name.startswith(PACKAGE) else None  # type: ignore
@@ -29,8 +43,7 @@ class MemoryImporter:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        name = module.__name__.partition(".")[2] or "__init__"
-        exec(compile(self.sources[name], f"<supervisor {name}>", "exec"), module.__dict__)
+        exec(self.code_of(module.__name__.partition(".")[2] or "__init__"), module.__dict__)
 
 
 sys.meta_path.insert(0, MemoryImporter())

@@ -5,7 +5,9 @@ A request names a function of this package as `module.function`. It gets any num
 
 import errno
 import json
+import marshal
 import os
+import sys
 from collections.abc import Callable
 
 from . import loop
@@ -42,6 +44,13 @@ def cancel(request: Request, number: int) -> None:
 
 def ping(request: Request) -> None:
     request.reply()
+
+
+def compiled(request: Request) -> None:
+    """All modules as boot.py takes them. Compiling them is most of what a start costs."""
+    importer = sys.modules[__name__].__loader__
+    modules = {name: marshal.dumps(importer.code_of(name)) for name in importer.modules}  # type: ignore
+    request.reply(marshal.dumps((sys.version, modules)))
 
 
 def listen() -> None:

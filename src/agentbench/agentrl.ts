@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { HistoryItem, Tool } from "../core/messages.js";
 import type { SampleResult, Session } from "../core/task.js";
 import { SAMPLE_STATUSES } from "../core/values.js";

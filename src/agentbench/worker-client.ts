@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { EXIT, ProctorError } from "../core/errors.js";
 import { parseJson } from "../models/complaint.js";
 import { Fault } from "../models/faults.js";

@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
+import * as z from "zod";
 import { EXIT, ProctorError } from "../core/errors.js";
 import type { HistoryItem } from "../core/messages.js";
 import type { SampleResult, Session } from "../core/task.js";

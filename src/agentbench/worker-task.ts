@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { ProctorError } from "../core/errors.js";
 import { headline } from "../core/score.js";
 import { keepSecret } from "../core/secrets.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf } from "../core/errors.js";
 import type { Tool, ToolCall } from "../core/messages.js";
 import { redact } from "../core/secrets.js";

@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { onAbort, within } from "../core/waiting.js";
 import type { Engine, SandboxOptions, SandboxPlace, SupervisedSandbox } from "../sandbox/types.js";
 import type { Containers } from "./containers.js";
 
 /** The kernel frees some sockets a moment after their process has gone. */
 const LAST_SOCKETS_MS = 60;
 const MOST_IDLE = 16;
+const RETURN_MS = 1000;
 
 /** A container that runs nothing, and so keeps a network namespace alive. */
 interface Holder {
@@ -26,6 +28,8 @@ async function stateOf(sandbox: SupervisedSandbox): Promise<object> {
  */
 export class LentNetworks {
   readonly #idle: Holder[] = [];
+  /** Their borrowers have ended, and nobody waits for them yet. */
+  readonly #returning = new Map<Holder, Promise<void>>();
   /** Their samples use the network, and would only pay for a holder that is thrown away. */
   readonly #usersOfNetwork = new Set<string>();
 
@@ -39,7 +43,11 @@ export class LentNetworks {
     if (!holder) return this.openOwn(options);
     try {
       const sandbox = await this.openOwn({ ...options, beside: holder.sandbox.id });
-      void this.containers.whenAlone(holder.sandbox.id).then(() => this.#takeBack(holder, options.image));
+      const back = this.containers.whenAlone(holder.sandbox.id).then(() => this.#takeBack(holder, options.image));
+      onAbort(sandbox.lost, () => {
+        this.#returning.set(holder, back);
+        void back.then(() => this.#returning.get(holder) === back && this.#returning.delete(holder));
+      });
       return sandbox;
     } catch (error) {
       void holder.sandbox.close().catch(() => {});
@@ -63,11 +71,24 @@ export class LentNetworks {
     )
       return undefined;
     const key = JSON.stringify([network, hostnames]);
-    const at = this.#idle.findIndex((one) => one.key === key && !one.sandbox.lost.aborted);
-    if (at >= 0) return this.#idle.splice(at, 1)[0];
-    if (borrowsNetwork === "if one is idle") return undefined;
+    const idle = this.#takeIdle(key) ?? (await this.#takeReturning(key));
+    if (idle || borrowsNetwork === "if one is idle") return idle;
     const sandbox = await this.openOwn({ image, network, hostnames, signal });
     return { key, sandbox, pristine: await stateOf(sandbox) };
+  }
+
+  #takeIdle(key: string): Holder | undefined {
+    const at = this.#idle.findIndex((one) => one.key === key && !one.sandbox.lost.aborted);
+    return at < 0 ? undefined : this.#idle.splice(at, 1)[0];
+  }
+
+  /** One whose borrower is being removed is back sooner than a new one is made. */
+  async #takeReturning(key: string): Promise<Holder | undefined> {
+    const [holder, back] = [...this.#returning].find(([one]) => one.key === key) ?? [];
+    if (!holder || !back) return undefined;
+    this.#returning.delete(holder);
+    await within(RETURN_MS, back, Error).catch(() => {});
+    return this.#takeIdle(key) ?? this.#takeReturning(key);
   }
 
   async #takeBack(holder: Holder, image: string): Promise<void> {

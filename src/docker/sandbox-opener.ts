@@ -3,7 +3,7 @@ import type { Engine } from "../sandbox/types.js";
 import type { Containers } from "./containers.js";
 import { RUNTIME_FOLDER, type Runtime } from "./runtime.js";
 import { DidNotStart, DockerSandbox } from "./sandbox.js";
-import { bootSource } from "./supervisor-link.js";
+import { bootSource, SupervisorCode } from "./supervisor-code.js";
 
 /** `python_default` is the base image's own Python, whatever a task has put on the PATH. */
 const WITH_THE_IMAGES_OWN =
@@ -20,10 +20,19 @@ function isUnfit(error: unknown): boolean {
 /** Runs the supervisor on the image's own Python and bash. Where that fails, it brings Proctor's. */
 export function sandboxOpener(containers: Containers, runtime: Runtime): Engine["openSandbox"] {
   const unfit = new Set<string>();
+  const codes = new Map<string, SupervisorCode>();
+  const codeFor = (key: string): SupervisorCode =>
+    codes.get(key) ?? (codes.set(key, new SupervisorCode()).get(key) as SupervisorCode);
   return async (options) => {
     const shared = options.sharedFiles ? [await runtime.mountShared(options.sharedFiles)] : [];
     const open = async (command: string[], mount?: ReturnType<Runtime["mount"]>): Promise<DockerSandbox> =>
-      DockerSandbox.open(containers, options, [...command, bootSource()], mount ? [await mount, ...shared] : []);
+      DockerSandbox.open(
+        containers,
+        options,
+        [...command, bootSource()],
+        mount ? [await mount, ...shared] : [],
+        codeFor(`${options.image} ${command[0]}`),
+      );
     const withRuntime = (refill: boolean): Promise<DockerSandbox> =>
       open([`${RUNTIME_FOLDER}/files/bash`, "-p", `${RUNTIME_FOLDER}/files/start.sh`], runtime.mount(refill));
     const attempts = [

@@ -20,6 +20,7 @@ import type {
 import { type Finished, textListener, toCommandResult } from "./command-result.js";
 import type { Containers } from "./containers.js";
 import { causeOfDeath, causeOfSilence } from "./death.js";
+import type { SupervisorCode } from "./supervisor-code.js";
 import { SupervisorLink } from "./supervisor-link.js";
 
 const DEFAULT_TIMEOUT_MS = 300_000;
@@ -45,10 +46,11 @@ export class DockerSandbox implements SupervisedSandbox {
     readonly id: string,
     stream: Duplex,
     private readonly containers: Containers,
+    code: SupervisorCode,
   ) {
     const { connection } = containers;
     setMaxListeners(0, this.lost);
-    this.#link = new SupervisorLink(stream);
+    this.#link = new SupervisorLink(stream, code.modules);
     this.#stopWatchingEngine = onAbort(connection.lost, () => this.#lose(connection.lost.reason));
     const diagnose = async (): Promise<void> => {
       if (this.lost.aborted) return;
@@ -65,6 +67,7 @@ export class DockerSandbox implements SupervisedSandbox {
     options: SandboxOptions & SandboxPlace,
     command: string[],
     mounts: Docker.MountSettings[],
+    code: SupervisorCode,
   ): Promise<DockerSandbox> {
     const { image, env = {}, beside, network = "internet", hostname, signal } = options;
     const config = {
@@ -81,10 +84,11 @@ export class DockerSandbox implements SupervisedSandbox {
     };
     const spec = { ...options, config, mounts, network: beside ? { beside } : network };
     const { id, stream } = await containers.start({ ...spec, kind: "sandbox" });
-    const sandbox = new DockerSandbox(id, stream, containers);
+    const sandbox = new DockerSandbox(id, stream, containers, code);
     try {
       await unlessAborted(sandbox.call("link.ping", {}, { dueMs: 0 }), signal);
       sandbox.#hasAnswered = true;
+      await unlessAborted(code.learnFrom(sandbox), signal);
       return sandbox;
     } catch (error) {
       await sandbox.close().catch(() => {});

@@ -1,8 +1,6 @@
-import { readdirSync, readFileSync } from "node:fs";
 import type { Duplex } from "node:stream";
 import { ProctorError } from "../core/errors.js";
 import { onAbort } from "../core/waiting.js";
-import { shipped } from "../installation.js";
 import type { CallOptions, Reply } from "../sandbox/types.js";
 import { frameReader, outputReader } from "./frames.js";
 
@@ -20,26 +18,6 @@ interface Pending {
   onStream?(data: Buffer): void;
 }
 
-let sources: { boot: string; modules: Buffer } | undefined;
-
-function supervisorSources(): { boot: string; modules: Buffer } {
-  if (!sources) {
-    const names = readdirSync(shipped("base_image", "supervisor")).filter((name) => name.endsWith(".py"));
-    const read = (name: string): string[] => [
-      name.slice(0, -3),
-      readFileSync(shipped("base_image", "supervisor", name), "utf8"),
-    ];
-    const { boot, ...modules } = Object.fromEntries(names.map(read));
-    sources = { boot, modules: Buffer.from(JSON.stringify(modules)) };
-  }
-  return sources;
-}
-
-/** What the container's Python is started with. */
-export function bootSource(): string {
-  return supervisorSources().boot;
-}
-
 function lengths(...parts: Buffer[]): Buffer {
   const prefix = Buffer.alloc(4 * parts.length);
   for (const [position, part] of parts.entries()) prefix.writeUInt32BE(part.length, 4 * position);
@@ -54,7 +32,10 @@ export class SupervisorLink {
   #lastId = 0;
   #ended: { reason: unknown } | undefined;
 
-  constructor(private readonly stream: Duplex) {
+  constructor(
+    private readonly stream: Duplex,
+    modules: Buffer,
+  ) {
     const readFrame = frameReader(
       (prefix) => prefix.readUInt32BE(0) + prefix.readUInt32BE(4),
       (prefix, body) => {
@@ -67,7 +48,6 @@ export class SupervisorLink {
       else readFrame(data);
     });
     stream.on("data", read).on("end", () => stream.destroy());
-    const { modules } = supervisorSources();
     stream.write(Buffer.concat([lengths(modules), modules]));
   }
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { lastLines } from "../core/errors.js";
 import type { CompanyTask } from "../formats/company/task.js";
 import type { Crash, Scores, Verifier } from "./verifier.js";

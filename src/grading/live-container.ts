@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { z } from "zod";
+import * as z from "zod";
 import { listen } from "../sandbox/tunnel.js";
 import type { OpenPort, SupervisedSandbox } from "../sandbox/types.js";
 

@@ -1,5 +1,5 @@
 import sax from "sax";
-import { z } from "zod";
+import * as z from "zod";
 import type { CheckpointScore } from "../core/score.js";
 import type { FileTree } from "../sandbox/types.js";
 

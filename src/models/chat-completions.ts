@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import type { Json } from "../core/values.js";
 import { parseJson } from "./complaint.js";
 import { Refusal } from "./relay-server.js";

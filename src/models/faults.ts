@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { type ErrorDetails, EXIT, messageOf, ProctorError } from "../core/errors.js";
 import { redact, redactKeys } from "../core/secrets.js";
 import { complaintIn } from "./complaint.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { parseJson } from "./complaint.js";
 import { Fault } from "./faults.js";
 import { estimateTokens, outputWithReasoning, type TokenCounts } from "./prices.js";

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { z } from "zod";
+import * as z from "zod";
 import { ProctorError } from "../core/errors.js";
 import type { Settings } from "../settings/table.js";
 import type { Price } from "./prices.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { SampleId } from "../core/events.js";
 import { indexSchema, type Manifest } from "./manifest.js";
 

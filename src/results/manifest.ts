@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { codeOf, messageOf, ProctorError } from "../core/errors.js";
 import { redact } from "../core/secrets.js";
 import type { Json } from "../core/values.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { ProctorError } from "../core/errors.js";
 import { type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";

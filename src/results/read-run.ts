@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf, ProctorError } from "../core/errors.js";
 import { type SampleEvent, type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { SampleRecord } from "../core/events.js";
 import { toTaskOutput } from "../core/overall.js";
 import { withoutSavedPictures } from "../core/saved-files.js";

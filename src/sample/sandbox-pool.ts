@@ -34,6 +34,8 @@ export class SandboxPool {
   readonly #closed = new AbortController();
   #ownEngine: Promise<Engine> | undefined;
   #browserImage: Promise<Image> | undefined;
+  /** A network that can be lent costs more than a plain one, and pays only if further samples follow. */
+  #expectsMore = false;
 
   /** Without an engine, it connects when first asked and disconnects on `close`. */
   constructor(
@@ -79,10 +81,10 @@ export class SandboxPool {
       cwd: task.workdir,
       limits: { memory, cpus, pids },
       network: simplePolicy(task, this.settings) ?? "none",
+      // Its services would use the network, which could then not be lent again.
+      borrowsNetwork: task.dependencies.length > 0 ? undefined : this.#expectsMore ? "always" : "if one is idle",
       signal: this.#closed.signal,
       ...changes,
-      // Its services would use it, and it could not be lent again.
-      ...(task.dependencies.length > 0 && { borrowsNetwork: undefined }),
     });
   }
 
@@ -106,12 +108,11 @@ export class SandboxPool {
 
   /** A failure here is met again, and reported, by the sample itself. */
   prepareSpare(key: string, task: TaskDefinition, setup: string | undefined): void {
+    this.#expectsMore = true;
     if (this.#spares.has(key) || this.#spares.size >= MOST_SPARES) return;
     // One that needs a network of its own starts with its sample.
     const isPlain = simplePolicy(task, this.settings) && !task.container?.gpus;
-    const spare = this.#build(task, setup).image.then((image) =>
-      isPlain ? this.openSandbox(task, image, { borrowsNetwork: "always" }) : undefined,
-    );
+    const spare = this.#build(task, setup).image.then((image) => (isPlain ? this.openSandbox(task, image) : undefined));
     this.#spares.set(
       key,
       spare.catch(() => undefined),

@@ -66,8 +66,7 @@ export class Workplace {
     this.#image = await (await pool.engine()).images.describe(image.ref);
     const ready = await unlessAborted(Promise.resolve(spare), signal);
     if (ready && !ready.lost.aborted) this.sandbox = ready;
-    else if (simplePolicy(task, settings))
-      this.sandbox = await pool.openSandbox(task, image, { signal, sharedFiles, borrowsNetwork: "if one is idle" });
+    else if (simplePolicy(task, settings)) this.sandbox = await pool.openSandbox(task, image, { signal, sharedFiles });
     else {
       const network = await this.#openNetwork(image);
       this.sandbox = await network.add(task.container ?? {}, (member) =>

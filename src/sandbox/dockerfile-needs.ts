@@ -1,5 +1,5 @@
-import { Copy, DockerfileParser, type Instruction, ModifiableInstruction, Run } from "dockerfile-ast";
-import { withoutFalseHeredocs } from "./dockerfile-parents.js";
+import { Copy, type Instruction, ModifiableInstruction, Run } from "dockerfile-ast";
+import { parseDockerfile } from "./dockerfile-parse.js";
 
 /** "early" is the BuildKit of Docker before 23, which knows newer syntax only through a `# syntax` line. */
 export type BuilderKind = "buildkit" | "early" | "classic";
@@ -36,7 +36,7 @@ export function withVolumeFolders(dockerfile: string, failedStep: string): strin
 export function beyondBuilder(dockerfile: string, kind: BuilderKind): { what: string; line: number } | undefined {
   if (kind === "buildkit" || (kind === "early" && /^(#.*\n)*#\s*syntax\s*=/i.test(dockerfile))) return undefined;
   let volumes: string[] = [];
-  for (const instruction of DockerfileParser.parse(withoutFalseHeredocs(dockerfile)).getInstructions()) {
+  for (const instruction of parseDockerfile(dockerfile).getInstructions()) {
     const [keyword, text] = [instruction.getKeyword(), instruction.getTextContent()];
     const flags =
       instruction instanceof ModifiableInstruction ? instruction.getFlags().map((one) => one.getName()) : [];

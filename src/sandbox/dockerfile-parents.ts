@@ -1,4 +1,4 @@
-import { DockerfileParser } from "dockerfile-ast";
+import { parseDockerfile } from "./dockerfile-parse.js";
 
 export const BASE_IMAGE = "proctor-base";
 
@@ -33,13 +33,6 @@ function expand(text: string, values: Map<string, string>): string {
   });
 }
 
-/** The parser takes the shift in `$((1 << 2))` for a here-document without an end, and loses every line below it. */
-export function withoutFalseHeredocs(text: string): string {
-  if (!text.includes("<<")) return text;
-  const lines = new Set(text.split("\n").map((line) => line.trim()));
-  return text.replace(/<<(?=-?[ \t]*["']?([\w.-]{0,100}))/g, (mark, end) => (end && lines.has(end) ? mark : "  "));
-}
-
 /** Stands for the arguments that the builder sets. */
 const SOME_PLATFORM = "\0";
 const PLATFORM_ARGUMENTS = ["TARGET", "BUILD"].flatMap((side) =>
@@ -47,7 +40,7 @@ const PLATFORM_ARGUMENTS = ["TARGET", "BUILD"].flatMap((side) =>
 );
 
 export function parentsOf(dockerfile: string, given: Record<string, string> = {}): Parents {
-  const parsed = DockerfileParser.parse(withoutFalseHeredocs(dockerfile));
+  const parsed = parseDockerfile(dockerfile);
   const values = new Map(PLATFORM_ARGUMENTS.map((name) => [name, SOME_PLATFORM]));
   for (const argument of parsed.getInitialARGs().flatMap((arg) => arg.getArguments())) {
     const [name = "", ...value] = argument.getValue().split("=");
@@ -103,8 +96,8 @@ export function withBase(dockerfile: string, base: string | undefined): string {
 
 /** The line of the instruction that the builder announced as `step`. */
 export function lineOfInstruction(dockerfile: string, step: string): number | undefined {
-  const squeezed = (text: string): string => text.replace(/\\\s*\n|\s/g, "").toLowerCase();
-  const instructions = DockerfileParser.parse(dockerfile).getInstructions();
+  const squeezed = (text: string): string => text.replace(/\\\s*\n|\s|<</g, "").toLowerCase();
+  const instructions = parseDockerfile(dockerfile).getInstructions();
   // BuildKit shows a here-document as `RUN <<END (its first line...)`.
   const [, head, first] = /^(.*<<\S+) \((.*?)(?:\.\.\.)?\)$/.exec(step) ?? [];
   const found = instructions.find((instruction) => {

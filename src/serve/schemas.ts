@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { SAMPLE_STATUSES } from "../core/values.js";
 
 const score = z.object({ result: z.number(), total: z.number() });

@@ -24,7 +24,7 @@ export function foldName(name: string): string {
 /** False for a path that does not exist. */
 export function leadsOutside(dir: string, path: string): boolean {
   try {
-    return !isWithin(realpathSync(dir), realpathSync(path));
+    return !isWithin(realpathSync.native(dir), realpathSync.native(path));
   } catch {
     return false;
   }

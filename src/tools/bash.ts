@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { CommandResult } from "../core/events.js";
 import type { SampleTool } from "./tool.js";
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { AgentFile, Refused } from "./agent-file.js";
 import type { SampleTool, ToolResult } from "./tool.js";
 

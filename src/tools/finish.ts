@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { SampleTool } from "./tool.js";
 
 export const finishTool: SampleTool<{ message?: string }> = {

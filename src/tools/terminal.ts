@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Sandbox } from "../sandbox/types.js";
 import type { Screen } from "./screen.js";
 import type { SampleTool } from "./tool.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { AgentFile, Refused } from "./agent-file.js";
 import { BROWSER_USER } from "./browser/image.js";
 import type { SampleTool, ToolContext, ToolResult } from "./tool.js";

@@ -1,6 +1,6 @@
-import { Copy, DockerfileParser, type Instruction, JSONInstruction } from "dockerfile-ast";
+import { Copy, type Instruction, JSONInstruction } from "dockerfile-ast";
 import { beyondBuilder } from "../../sandbox/dockerfile-needs.js";
-import { withoutFalseHeredocs } from "../../sandbox/dockerfile-parents.js";
+import { parseDockerfile } from "../../sandbox/dockerfile-parse.js";
 import { shellWords } from "../../suite/compose-values.js";
 import { fitsConfigLimit } from "../../suite/data-file.js";
 import { LIMITS } from "../../suite/limits.js";
@@ -56,10 +56,9 @@ export function lineOf(instruction: Instruction): number {
 }
 
 /** What holds for the Dockerfile of any format. Returns its instructions, unless it is too large to be read. */
-export function lintDockerfile(written: string, context: BuildContext, report: Report): Instruction[] | undefined {
-  if (!fitsConfigLimit(written, report)) return undefined;
-  const text = withoutFalseHeredocs(written);
-  const dockerfile = DockerfileParser.parse(text);
+export function lintDockerfile(text: string, context: BuildContext, report: Report): Instruction[] | undefined {
+  if (!fitsConfigLimit(text, report)) return undefined;
+  const dockerfile = parseDockerfile(text);
   const excess = dockerfile.getInstructions()[LIMITS.dockerInstructions];
   if (excess) {
     const message = `there are more instructions than the limit of ${LIMITS.dockerInstructions}`;

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** The arguments that each action cannot do without. */
 const NEEDS = {

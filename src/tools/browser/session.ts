@@ -22,6 +22,7 @@ const LOOK_MS = 15_000;
 const HUNG_MS = 90_000;
 const LONGEST_URL = 2000;
 const LONGEST_PAGE_TEXT = 200_000;
+const TITLE_AND_TEXT = `({ title: document.title, text: document.body?.innerText?.slice(0, ${LONGEST_PAGE_TEXT}) })`;
 
 type Running = RunningBrowser & { tabs: Tabs };
 
@@ -133,22 +134,24 @@ async function look(
 ): Promise<ToolResult> {
   const { page } = tabs;
   const timeout = LOOK_MS;
-  const [title, snapshot, text, picture] = await Promise.all([
-    page.title().catch(() => ""),
+  const [snapshot, words, picture] = await Promise.all([
     page.ariaSnapshot({ mode: "ai", timeout }),
-    page.evaluate(`document.body?.innerText?.slice(0, ${LONGEST_PAGE_TEXT})`).catch(() => ""),
+    page.evaluate<{ title?: unknown; text?: unknown } | undefined>(TITLE_AND_TEXT).catch(() => undefined),
     action === "screenshot" ? page.screenshot({ timeout }) : undefined,
   ]);
   const parts = partsOf(compactTree(snapshot), budget);
   const shown = Math.min(part, parts.length);
   const onward = shown < parts.length ? ` Read on with {"action": "read", "part": ${shown + 1}}.` : "";
-  const place = [`URL: ${page.url().slice(0, LONGEST_URL)}`, `Title: ${title.slice(0, LONGEST_URL)}`];
+  const place = [
+    `URL: ${page.url().slice(0, LONGEST_URL)}`,
+    `Title: ${String(words?.title ?? "").slice(0, LONGEST_URL)}`,
+  ];
   const head = [...news, ...place, ...tabs.list()].join("\n");
   const foot = parts.length > 1 ? `\n\n[This is part ${shown} of ${parts.length}.${onward}]` : "";
   return {
     content: `${head}\n\n${parts[shown - 1] || "(The page is empty.)"}${foot}`,
     brief: `${head}\n\n[This page is no longer shown.]`,
-    forVerifier: String(text ?? ""),
+    forVerifier: String(words?.text ?? ""),
     ...(picture && { images: [{ mediaType: "image/png", data: picture.toString("base64") }] }),
   };
 }

@@ -10,12 +10,13 @@ const RESTLESS_MS = 1000;
 const STILL_MS = 20;
 const AWAITED = ["document", "script", "stylesheet", "xhr", "fetch"];
 
-/** Runs in the page. It resolves once the document has not changed for a moment. */
+/** Runs in the page. It resolves after a frame in which the document did not change, or a longer calm after a change. */
 const UNTIL_STILL = `new Promise((done) => {
   let timer;
   const end = () => { watcher.disconnect(); done(); };
   const wait = (ms) => { clearTimeout(timer); timer = setTimeout(end, ms); };
-  const watcher = new MutationObserver(() => wait(${4 * STILL_MS}));
+  const frame = requestAnimationFrame(() => wait(0));
+  const watcher = new MutationObserver(() => { cancelAnimationFrame(frame); wait(${4 * STILL_MS}); });
   watcher.observe(document, { subtree: true, childList: true, characterData: true });
   wait(${STILL_MS});
   setTimeout(end, ${RESTLESS_MS});
