@@ -2,39 +2,21 @@
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { parseArgs, promisify } from "node:util";
+import { TASK_NAMES, writeSoakSuite } from "./lib/soak-suite.mjs";
 
 const CLI = fileURLToPath(new URL("../dist/cli.js", import.meta.url));
-const LONGEST_DELAY_MS = 1200;
+const LONGEST_DELAY_MS = 2000;
 const CLEAN_UP_MS = 60_000;
-const TASK = {
-  "task.md": "Write the word done to /workspace/answer.txt.\n",
-  "checkpoints.md": "## Checkpoint 1 (1pt): The answer is written\n",
-  "evaluator.py": `from common import grader
-from scoring import Checkpoint, Result
 
-
-@grader
-def answered() -> bool:
-    return open("/workspace/answer.txt").read() == "done\\n"
-
-
-def grade_checkpoints(trajectory: str = "") -> Result:
-    return Result([Checkpoint(1, answered())])
-`,
-  Dockerfile: "FROM proctor-base\n",
-  "dependencies.yml": "[]\n",
-  // It appends, so a container that served twice would lose the point.
-  "solution.sh": "echo done >> /workspace/answer.txt\n",
-};
-
-const { samples, kills, seed, concurrency } = readFlags({ samples: 200, kills: 20, seed: 1, concurrency: 4 });
+const { trials, kills, seed, concurrency } = readFlags({ trials: 20, kills: 200, seed: 1, concurrency: 4 });
+const samples = trials * TASK_NAMES.length;
 const work = mkdtempSync(join(tmpdir(), "proctor-soak-"));
 const run = join(work, "run");
 const problems = [];
@@ -68,17 +50,18 @@ function killMoments() {
   }));
 }
 
-/** The trial of each whole line, read without Proctor's own reader, which would hide a double. */
-function storedTrials(name = "runs.jsonl") {
-  const file = join(run, "oracle/suite", name);
-  const lines = existsSync(file) ? readFileSync(file, "utf8").split("\n").slice(0, -1) : [];
-  return lines.map((line) => JSON.parse(line).trial);
+/** The task and trial of each whole line, read without Proctor's own reader, which would hide a double. */
+function storedSamples(name = "runs.jsonl") {
+  const files = existsSync(run) ? readdirSync(run, { recursive: true }).filter((path) => path.endsWith(name)) : [];
+  const lines = files.flatMap((path) => readFileSync(join(run, path), "utf8").split("\n").slice(0, -1));
+  return lines.map((line) => JSON.parse(line)).map(({ index, trial }) => `${index} #${trial}`);
 }
 
 /** Starts or resumes the run, and checks it against what was on disk before and after. */
 async function start(moment) {
-  const before = storedTrials();
-  const fresh = [join(work, "suite"), "--agent", "oracle", "--out", run, "--trials", String(samples)];
+  const before = storedSamples();
+  const agent = ["--agent", `module:${join(work, "agent.mjs")}`, "--tools", "bash,browser"];
+  const fresh = [join(work, "suite"), ...agent, "--out", run, "--trials", String(trials)];
   const args = existsSync(run) ? ["--resume", run] : [...fresh, "--concurrency", String(concurrency)];
   const child = spawn(process.execPath, [CLI, "run", "--ci", ...args], {
     env: { ...process.env, NO_COLOR: "1" },
@@ -87,9 +70,10 @@ async function start(moment) {
   const shown = [];
   let timer;
   createInterface({ input: child.stdout }).on("line", (line) => {
-    const [, trial = "1", news] = /^\[answer(?: #(\d+))?\] +(started$|score )/.exec(line) ?? [];
-    if (news === "started" && before.includes(Number(trial))) problems.push(`trial ${trial} ran again after finishing`);
-    if (news === "score ") shown.push(Number(trial));
+    const [, task, trial = "1", news] = /^\[(\w+)(?: #(\d+))?\] +(started$|score )/.exec(line) ?? [];
+    const sample = `${task} #${trial}`;
+    if (news === "started" && before.includes(sample)) problems.push(`${sample} ran again after finishing`);
+    if (news === "score ") shown.push(sample);
     if (news === "score " && shown.length === 1) sightings.push(dockerObjects());
     if (moment && before.length + shown.length >= moment.after) {
       timer ??= setTimeout(() => child.kill("SIGKILL"), moment.delayMs);
@@ -98,10 +82,10 @@ async function start(moment) {
   const [code, signal] = await once(child, "close");
   clearTimeout(timer);
   if (!signal && code !== 0) problems.push(`proctor exited with ${code}`);
-  if (moment && !signal) problems.push("the run ended before a kill; give more --samples or fewer --kills");
+  if (moment && !signal) problems.push("the run ended before a kill; give more --trials or fewer --kills");
   if (shown.length === 0 && !signal) problems.push("no finished sample was seen in the output");
-  const after = storedTrials();
-  for (const trial of [...before, ...shown]) if (!after.includes(trial)) problems.push(`trial ${trial} was lost`);
+  const after = storedSamples();
+  for (const sample of [...before, ...shown]) if (!after.includes(sample)) problems.push(`${sample} was lost`);
   return after.length;
 }
 
@@ -124,10 +108,12 @@ async function leftovers() {
 }
 
 function checkWholeRun() {
-  const stored = [...storedTrials(), ...storedTrials("error.jsonl")];
-  for (let trial = 1; trial <= samples; trial++) {
-    const count = stored.filter((one) => one === trial).length;
-    if (count !== 1) problems.push(`trial ${trial} has ${count} lines`);
+  const stored = [...storedSamples(), ...storedSamples("error.jsonl")];
+  for (let trial = 1; trial <= trials; trial++) {
+    for (const sample of TASK_NAMES.map((task) => `${task} #${trial}`)) {
+      const count = stored.filter((one) => one === sample).length;
+      if (count !== 1) problems.push(`${sample} has ${count} lines`);
+    }
   }
   const { overall } = JSON.parse(proctor("report", run, "--json"));
   if (overall.samples !== samples || overall.full !== 1) problems.push(`the report says ${JSON.stringify(overall)}`);
@@ -137,11 +123,7 @@ function proctor(...args) {
   return execFileSync(process.execPath, [CLI, ...args], { encoding: "utf8", maxBuffer: 2 ** 30 });
 }
 
-for (const [name, content] of Object.entries(TASK)) {
-  const path = join(work, "suite/answer", name);
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, content);
-}
+writeSoakSuite(work);
 proctor("build", join(work, "suite"));
 process.env.DOCKER_HOST = proctor("doctor", "--engine-address").trim();
 
