@@ -9,4 +9,5 @@ RUN missing=$(while read -r name; do dpkg -s "$name" >/dev/null 2>&1 || echo "$n
         && rm -rf /var/lib/apt/lists/*; \
     fi \
     && chmod -R a+rX /opt/browser \
+    && ln -s /opt/browser/fonts.conf /etc/fonts/local.conf \
     && fc-cache

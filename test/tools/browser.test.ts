@@ -165,6 +165,9 @@ test("a tree loses its empty boxes, and its parts lose nothing", () => {
   const snapshot =
     "- generic [ref=e1]:\n  - list [ref=e2]:\n    - generic:\n      - link [ref=e3] [cursor=pointer]\n  - text: x";
   expect(compactTree(snapshot)).toEqual(["- list [ref=e2]:", "  - link [ref=e3]", "- text: x"]);
+  const icons =
+    '- link "\uf013 Menu" [ref=e1]:\n  - /url: http://a/#\n  - text: \uf013 \uf0d7\n- link [ref=e2]:\n  - /url: /#info';
+  expect(compactTree(icons)).toEqual(['- link "Menu" [ref=e1]:', "- link [ref=e2]:", "  - /url: /#info"]);
   expect(compactTree("")).toEqual([]);
   expect(partsOf(["ab", "c", "defghijk", "l"], 5)).toEqual(["ab\nc", "defgh", "ijk\nl"]);
 });

@@ -56,6 +56,11 @@ test.each([
   });
 });
 
+test("a font that is missing is not replaced by a monospaced one", async () => {
+  const { output } = await sandbox.run("for font in system-ui Calibri serif monospace; do fc-match $font family; done");
+  expect(output).toBe("Liberation Sans\nLiberation Sans\nLiberation Serif\nLiberation Mono\n");
+});
+
 test("a picture reaches each provider, and a model without vision is told that there was one", async () => {
   const suite = folderWith(taskFiles("t", { "post_init.sh": "printf 'P1 1 1 1\\n' > /workspace/dot.pbm\n" }));
   const hasPicture = ({ body }) => JSON.stringify(body).includes("iVBORw0KGgo");

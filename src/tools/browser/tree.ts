@@ -1,5 +1,7 @@
-/** Boxes that say nothing and cannot be clicked. */
-const EMPTY_BOX = /^\s*- generic( \[active\])?( \[ref=\w+\])?:?$/;
+/** Boxes that say nothing and cannot be clicked, empty texts, and addresses that lead nowhere. */
+const SAYS_NOTHING = /^- (generic( \[active\])?( \[ref=\w+\])?:?|text:|\/url: \S*#"?)$/;
+/** The letters of an icon font, which mean nothing without it. */
+const ICONS = /\p{Private_Use}\s*/gu;
 
 /** Playwright's snapshot without its empty boxes, and indented by the elements that are left. */
 export function compactTree(snapshot: string): string[] {
@@ -8,9 +10,10 @@ export function compactTree(snapshot: string): string[] {
     const indent = line.search(/\S/);
     if (indent < 0) return [];
     while ((above.at(-1) ?? -1) >= indent) above.pop();
-    if (EMPTY_BOX.test(line)) return [];
-    const isPlainlyClickable = /^\s*- '?(link|button)\b/.test(line);
-    const text = line.slice(indent).replace(isPlainlyClickable ? " [cursor=pointer]" : "", "");
+    const said = line.replace(ICONS, "").trim();
+    if (SAYS_NOTHING.test(said)) return [];
+    const isPlainlyClickable = /^- '?(link|button)\b/.test(said);
+    const text = said.replace(isPlainlyClickable ? " [cursor=pointer]" : "", "");
     return "  ".repeat(above.push(indent) - 1) + text;
   });
 }
