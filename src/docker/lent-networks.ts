@@ -6,6 +6,7 @@ import type { Containers } from "./containers.js";
 
 /** The kernel frees some sockets a moment after their process has gone. */
 const LAST_SOCKETS_MS = 60;
+const MOST_SPOILT_IN_A_ROW = 3;
 const MOST_IDLE = 16;
 const RETURN_MS = 1000;
 
@@ -30,8 +31,8 @@ export class LentNetworks {
   readonly #idle: Holder[] = [];
   /** Their borrowers have ended, and nobody waits for them yet. */
   readonly #returning = new Map<Holder, Promise<void>>();
-  /** Their samples use the network, and would only pay for a holder that is thrown away. */
-  readonly #usersOfNetwork = new Set<string>();
+  /** By image. One whose samples all use the network would only pay for holders that are thrown away. */
+  readonly #spoiltInARow = new Map<string, number>();
 
   constructor(
     private readonly containers: Containers,
@@ -66,7 +67,7 @@ export class LentNetworks {
     if (
       !borrowsNetwork ||
       needsItsOwn ||
-      this.#usersOfNetwork.has(image) ||
+      (this.#spoiltInARow.get(image) ?? 0) >= MOST_SPOILT_IN_A_ROW ||
       (await this.containers.connection.isPodman())
     )
       return undefined;
@@ -96,7 +97,7 @@ export class LentNetworks {
       isDeepStrictEqual(await stateOf(holder.sandbox).catch(() => undefined), holder.pristine);
     const mayBeLent = (await isPristine()) || (await sleep(LAST_SOCKETS_MS).then(isPristine));
     if (mayBeLent) this.#idle.push(holder);
-    else this.#usersOfNetwork.add(image);
+    this.#spoiltInARow.set(image, mayBeLent ? 0 : (this.#spoiltInARow.get(image) ?? 0) + 1);
     const unwanted = mayBeLent ? this.#idle.splice(0, this.#idle.length - MOST_IDLE) : [holder];
     await Promise.allSettled(unwanted.map(({ sandbox }) => sandbox.close()));
   }

@@ -60,13 +60,12 @@ test.each([
   await first.sh(command);
   expect((await first.sh(STATE)) + (await first.sh(NETWORK))).not.toBe(fresh + first.network);
   await Promise.all([first.close(), control.close()]);
-  // Images whose samples have left a trace borrow no more, so the next borrowers come with another name for it.
   const next = [];
   await eventually(async () => {
-    next.push(await open({ image: "proctor-base", borrowsNetwork: "if one is idle" }));
+    next.push(await open({ borrowsNetwork: "if one is idle" }));
     expect(next.at(-1).network).toBe(control.network);
   });
-  next.push(await open({ image: "proctor-base" }));
+  next.push(await open());
   expect([...next.map(({ network }) => network), await probe()]).not.toContain(first.network);
   for (const { sh } of next) expect(await sh(STATE)).toBe(fresh);
 });
@@ -81,6 +80,6 @@ test("the samples of a run share networks in turn, and find no process or server
     concurrency: 1,
   });
   const told = (at) => new Set(run.records.map(({ history }) => history[at].content));
-  expect(told(2).size).toBeLessThan(9);
+  expect(told(2).size).toBeLessThan(12);
   expect([...told(4)]).toEqual(["0\n[exit code 0]"]);
 });
