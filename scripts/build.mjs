@@ -3,8 +3,8 @@ import { build } from "esbuild";
 
 const { version, dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
-/** Nearly every command needs these, and Node is slow to load their hundreds of small files. */
-const BUNDLED = ["dockerfile-ast", "smol-toml", "yaml", "zod"];
+/** The user waits while these load, and Node is slow to load their hundreds of small files. */
+const BUNDLED = ["dockerfile-ast", "ink", "react", "smol-toml", "string-width", "wrap-ansi", "yaml", "zod"];
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
@@ -13,7 +13,8 @@ const { metafile } = await build({
   bundle: true,
   // One chunk for each lazy import, so that a command loads only what it uses.
   splitting: true,
-  external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+  // Ink asks for React's developer tools only when it is being debugged.
+  external: [...Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)), "react-devtools-core"],
   // Those of them that are CommonJS ask for Node's own modules in that way.
   banner: {
     js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
@@ -32,6 +33,7 @@ const folders = new Set(
 );
 const licences = [...folders].map((folder) => {
   const file = readdirSync(folder).find((name) => /^licen[cs]e/i.test(name));
-  return `${folder.split("node_modules/").at(-1)}\n\n${readFileSync(`${folder}/${file}`, "utf8")}`;
+  const { name, license, author } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+  return `${name}\n\n${file ? readFileSync(`${folder}/${file}`, "utf8") : `${license} licence, ${author}\n`}`;
 });
 writeFileSync("dist/third-party-licences.txt", licences.join("\n\n"));

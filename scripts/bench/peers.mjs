@@ -39,11 +39,14 @@ export async function againstHarbor() {
   write("harbor/task/environment/Dockerfile", "FROM debian:trixie-slim\n");
   write("harbor/task/solution/solve.sh", "#!/bin/bash\ntouch /tmp/done\n");
   write("harbor/task/tests/test.sh", "#!/bin/bash\nls /tmp | grep -cx done > /logs/verifier/reward.txt\n");
+  // Otherwise Harbor waits ten seconds for each container to stop.
+  const quickStop = write("harbor/stop.yaml", "services: {main: {stop_grace_period: 0s}}\n");
   const [dir, jobs] = [join(SCRATCH, "harbor/task"), join(SCRATCH, "harbor-jobs")];
   return rows("samples of a small Harbor task", "harbor", [dir, "--agent", "oracle"], async (width) => {
     rmSync(jobs, { recursive: true, force: true });
     const counts = ["-k", `${SAMPLES}`, "-n", `${width}`];
-    await peer("harbor", "harbor", "run", "-p", dir, "-a", "oracle", ...counts, "-o", jobs, "--no-delete", "-y", "-q");
+    const settings = ["--no-delete", "--extra-docker-compose", quickStop, "-y", "-q"];
+    await peer("harbor", "harbor", "run", "-p", dir, "-a", "oracle", ...counts, "-o", jobs, ...settings);
     const rewards = readdirSync(jobs, { recursive: true }).filter((path) => path.endsWith("reward.txt"));
     if (rewards.filter((path) => Number(readFileSync(join(jobs, path), "utf8")) === 1).length !== SAMPLES)
       throw new Error("harbor did not get full marks");
