@@ -4,7 +4,27 @@ import { build } from "esbuild";
 const { version, dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
 /** The user waits while these load, and Node is slow to load their hundreds of small files. */
-const BUNDLED = ["dockerfile-ast", "ink", "react", "smol-toml", "string-width", "wrap-ansi", "yaml", "zod"];
+const BUNDLED = [
+  "dockerfile-ast",
+  "dockerode",
+  "ink",
+  "react",
+  "smol-toml",
+  "string-width",
+  "wrap-ansi",
+  "yaml",
+  "zod",
+];
+
+/** dockerode loads gRPC and an SSH client at once, which takes 0.1 s. src/docker has its own ways to do both. */
+const withoutUnusedTransports = {
+  name: "without-unused-transports",
+  setup({ onLoad }) {
+    onLoad({ filter: /node_modules.(dockerode.lib.(session|buildkit)|docker-modem.lib.ssh)\.js$/ }, () => ({
+      contents: 'module.exports = () => { throw new Error("this part of dockerode is left out of the build"); };',
+    }));
+  },
+};
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
@@ -19,6 +39,7 @@ const { metafile } = await build({
   banner: {
     js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
   },
+  plugins: [withoutUnusedTransports],
   metafile: true,
   format: "esm",
   platform: "node",
