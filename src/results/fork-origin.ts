@@ -18,6 +18,10 @@ export function forkOriginOf({ options }: Manifest): ForkOrigin | undefined {
   return originSchema.safeParse(options.fork).data;
 }
 
+export function forkNotice(origin: ForkOrigin): string {
+  return `This run is a fork of ${describeOrigin(origin)}.`;
+}
+
 export function describeOrigin({ id, sample, step }: ForkOrigin): string {
   return `${sample.index}, trial ${sample.trial} of ${sample.agent} in run ${id}, after step ${step}`;
 }

@@ -3,7 +3,7 @@ import { ProctorError } from "../core/errors.js";
 import { type SampleId, type SampleRecord, sampleKey } from "../core/events.js";
 import { isUnscored } from "../core/score.js";
 import { counted, listed, taskLabel } from "./figures.js";
-import { describeOrigin, forkOriginOf } from "./fork-origin.js";
+import { describeOrigin, forkNotice, forkOriginOf } from "./fork-origin.js";
 import { groupBy, sampleOrder } from "./grouping.js";
 import { digestsOf, type Plan } from "./manifest.js";
 import type { StoredRun } from "./read-run.js";
@@ -84,11 +84,12 @@ function assertSameTasks(runs: StoredRun[]): void {
 
 /** A fork's samples began with another's work, so their scores share a mean with nothing else. */
 function notesOnForks(runs: StoredRun[]): string[] {
-  const origins = runs.map(({ manifest }) => forkOriginOf(manifest)).map((one) => one && describeOrigin(one));
+  const origins = runs.map(({ manifest }) => forkOriginOf(manifest));
   const at = origins.findIndex(Boolean);
-  if (at < 0) return [];
-  if (new Set(origins).size === 1) return [`This run is a fork of ${origins[at]}.`];
-  throw new ProctorError(`this is a fork of ${origins[at]}, and is merged only with forks of that step`, {
+  const origin = origins[at];
+  if (!origin) return [];
+  if (new Set(origins.map((one) => one && describeOrigin(one))).size === 1) return [forkNotice(origin)];
+  throw new ProctorError(`this is a fork of ${describeOrigin(origin)}, and is merged only with forks of that step`, {
     file: runs[at]?.dir,
     fix: "Report on it by itself.",
   });

@@ -5,7 +5,7 @@ import { Recording, type Use } from "../agents/replay-recording.js";
 import type { Agent } from "../core/agent.js";
 import { ProctorError } from "../core/errors.js";
 import type { SampleId } from "../core/events.js";
-import type { ForkOrigin } from "../results/fork-origin.js";
+import { type ForkOrigin, forkNotice } from "../results/fork-origin.js";
 import { type NewManifest, readManifest } from "../results/manifest.js";
 import { readSampleEvents } from "../results/read-run.js";
 import { settingsFromFlags } from "../settings/resolve.js";
@@ -73,6 +73,7 @@ export function forkAgents(
   const { task, index } = origin.sample;
   if (options.queue)
     throw new ProctorError("a fork reads a run folder, which the workers do not have", { fix: "Leave out --queue." });
+  warn(forkNotice(origin));
   const recorded = readManifest(origin.run).tasks.find(({ name }) => name === task)?.digests[index];
   if (!now.tasks.some(({ digests }) => digests[index] === recorded))
     warn(`${index} has changed since it was recorded.`);

@@ -74,8 +74,7 @@ const workbenchIsFree: When = ({ workbench }) =>
   workbench?.ready && !workbench.paused && workbench.busy.every((doing) => doing === "grading");
 const canRetry: When = ({ run }) =>
   run?.folder && (meansOf(run.finished).unscored || (run.ended && run.finished.length < run.total));
-const inSession = (word: string) => (state: AppState) =>
-  state.focus === "pane" && activeTab(state) === "session" && word;
+const betweenRuns = (word: string) => (state: AppState) => !isRunActive(state) && word;
 const ofTasks = (word: string) => (state: AppState) => state.list === "tasks" && word;
 
 /** Input, footer, help and docs all come from here. Of the bindings that apply, the first one of a key wins. */
@@ -111,10 +110,10 @@ export const KEYMAP: KeyGroup[] = [
     { keys: ["R"], hint: "retry", help: "Retry the run's unscored samples", when: canRetry, run: ({ runs }) => runs.retry() },
     { keys: ["s"], hint: "shell", help: "Open a shell in a running sample", when: (state) => hasFolder(state) && isRunning(subjectOf(state).sample), run: act.shell },
     { keys: ["o"], hint: ofTasks("options"), help: "Agent, model, trials, concurrency", run: ({ store }) => openOptions(store) },
-    { keys: ["d"], hint: (state) => !isRunActive(state) && "debug", help: "Debug on the workbench", when: hasFolder, run: act.debug },
-    { keys: ["F"], hint: inSession("fork"), help: "Fork this sample at a step", when: storedSample, run: forkAtStep },
+    { keys: ["d"], hint: betweenRuns("debug"), help: "Debug on the workbench", when: hasFolder, run: act.debug },
+    { keys: ["F"], hint: betweenRuns("fork"), help: "Fork this sample at a step", when: storedSample, run: forkAtStep },
     { keys: ["D"], help: "Open a shell at a step of this sample", when: storedSample, run: debugAtStep },
-    { keys: ["p"], help: "Open a picture of this session", when: (state) => picturesShown(state).length, run: openPicture },
+    { keys: ["p"], hint: "picture", help: "Open a picture of this session", when: (state) => picturesShown(state).length, run: openPicture },
     { keys: ["e"], hint: ofTasks("edit"), help: "Open a file in $EDITOR", when: (state) => hasFolder(state) || subjectOf(state).entry?.kind === "module", run: act.edit },
     { keys: ["t"], hint: ({ list }) => (list === "tasks" ? "samples" : "tasks"), help: "Switch between tasks and the run", when: ({ run }) => run, run: act.switchList },
     { keys: ["/"], hint: "filter", help: "Filter the list", when: (state) => inList(state) && (state.tasks.length || state.run), run: act.askFilter },

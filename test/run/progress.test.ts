@@ -82,7 +82,8 @@ describe("fork", () => {
     const { samples, runs, warnings } = await reportOf(out);
     expect(samples).toMatchObject([1, 2].map((trial) => ({ task, trial, score: { result: 1 }, steps: 3 })));
     expect(runs[0].forkedFrom).toMatchObject({ step: 2, sample: { agent: "careless", index: task, trial: 1 } });
-    expect(warnings.join()).toContain("is a fork of");
+    for (const said of [warnings.join(), ran.stdout + ran.stderr])
+      expect(said).toContain(`is a fork of ${task}, trial 1 of careless`);
     const merged = await proctor(["report", first.folder, out]);
     expect([merged.code, merged.stderr]).toEqual([2, expect.stringContaining("merged only with forks")]);
   });
@@ -120,12 +121,13 @@ describe("fork", () => {
     await ui.sees("● ready");
     ui.press("q");
     await ui.sees(/harbor.*0\/1/);
+    await ui.sees("F fork");
     ui.press("F");
     await ui.sees("Fork after step");
     ui.press("Enter");
     await ui.sees("Who goes on after step 2");
     ui.type("module:words.mjs");
-    await ui.sees(/1 of 1 sample/);
+    await ui.sees(/1 of 1 sample[\s\S]*is a fork of company/);
     ui.press("Down", "f");
     await ui.sees(/added \/workspace\/answer\.txt \+1 -0[\s\S]*\+done/);
   });
