@@ -10,7 +10,8 @@ import { folderWith, taskFiles } from "../support/folders.js";
 import { harborFiles, testOf } from "../support/harbor.js";
 import { bash } from "../support/stand-in-model.js";
 import { standInForFile } from "../support/stand-in-model-run.js";
-import { startServer } from "./server.js";
+import { openProctor } from "../tui/terminal.js";
+import { clientOf, startServer } from "./server.js";
 
 const standIn = await standInForFile();
 const [FULL, ZERO] = [1, 0].map((result) => ({ result, total: 1 }));
@@ -162,4 +163,18 @@ test("a killed server loses no finished sample, and leaks nothing", async () => 
   await server.stop("SIGKILL");
   expect((await reportOf(server.out)).samples).toMatchObject([{ trial: 1, score: FULL }]);
   await eventually(async () => expect(await objectsLabelled(runLabel(server.out))).toEqual([]));
+});
+
+test("the terminal UI shows a sample live, and says what stopping the server does to it", async () => {
+  const cwd = folderWith();
+  const ui = openProctor(["serve", suite, "--only", "company", "--out", "run"], { cwd, columns: 130 });
+  await ui.sees("Serving at");
+  const [, url, token] = /● Serving at (\S+) with the token (\S+)/.exec(ui.screen());
+  await (await clientOf({ url, token }).open("company")).bash("echo live-$((6*7))");
+  await ui.sees("live-42");
+  ui.press("q");
+  await ui.sees("open ones are left unscored");
+  ui.press("y");
+  await ui.exits(130);
+  expect((await reportOf(join(cwd, "run"))).samples).toMatchObject([{ task: "company", score: null }]);
 });

@@ -8,7 +8,11 @@ export async function startServer(suite, flags = []) {
   const server = startProctor(["serve", suite, "--out", out, ...flags]);
   const first = new Promise((resolve) => server.child.stdout.once("data", resolve));
   await server.sees(/"token"/);
-  const { url, token } = JSON.parse(await first);
+  const stop = (signal = "SIGINT") => server.child.kill(signal) && server.done;
+  return { ...server, ...clientOf(JSON.parse(await first)), out, stop };
+}
+
+export function clientOf({ url, token }) {
   const send = async (method, path, body = undefined, more = {}) => {
     const headers = { authorization: `Bearer ${token}`, ...more.headers };
     const text = typeof body === "string" ? body : JSON.stringify(body);
@@ -20,6 +24,5 @@ export async function startServer(suite, flags = []) {
     const post = (path, body = undefined) => send("POST", `/samples/${opened.id}/${path}`, body);
     return { ...opened, post, bash: (command) => post("tools/bash", { command }) };
   };
-  const stop = (signal = "SIGINT") => server.child.kill(signal) && server.done;
-  return { ...server, out, url, token, send, open, stop };
+  return { url, token, send, open };
 }

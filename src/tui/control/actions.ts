@@ -24,9 +24,10 @@ function needEngine({ engine }: AppState): void {
 export function askToQuit(app: Controls): void {
   const { run, images } = app.store.state;
   if (run && !run.ended) {
-    confirm(app, "Quit", "A run is going. Cancel it and quit? Finished samples are kept, and it can be resumed.", () =>
-      app.quit(),
-    );
+    const question = run.isOnDemand
+      ? "Stop the server? Finished samples are kept, and open ones are left unscored."
+      : "A run is going. Cancel it and quit? Finished samples are kept, and it can be resumed.";
+    confirm(app, "Quit", question, () => app.quit());
   } else if ([...images.values()].includes("building"))
     confirm(app, "Quit", "Stop building and quit?", () => app.quit());
   else app.quit();
