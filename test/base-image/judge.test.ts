@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { readingOf } from "../../src/models/judge-votes.js";
 import { modelFor, sharedContainer } from "./container.js";
 
 const container = sharedContainer();
@@ -17,6 +18,9 @@ test("llm_complete returns the completion as a dict, from the model without its 
   expect(model.requests[0].body).toEqual({ model: "stand-in", messages: [{ role: "user", content: "Hi" }] });
 });
 
+/** With --judge-votes the relay reads each reply too, and must agree with the helper. */
+const countedAs = (reply) => readingOf(model.requests[0].body)(reply);
+
 test.each([
   ["It names Friday.\nVERDICT: yes", true],
   ["**Verdict: Yes.**\n", true],
@@ -25,6 +29,7 @@ test.each([
   ["No.", false],
 ])("the reply %j is read as %s", async (reply, verdict) => {
   expect(await judge([reply])).toBe(verdict);
+  expect(countedAs(reply)).toBe(verdict);
   expect(model.requests).toHaveLength(1);
 });
 
@@ -35,6 +40,7 @@ test.each([
   "",
 ])("the reply %j is no verdict, so the judge is asked once more", async (reply) => {
   expect(await judge([reply, "VERDICT: no"])).toBe(false);
+  expect(countedAs(reply)).toBeUndefined();
   expect(model.requests).toHaveLength(2);
 });
 
