@@ -48,7 +48,8 @@ def _file(path: str) -> list[object]:
 def describe(request: Request) -> None:
     request.reply(
         state={
-            "tables": [_read(f"/proc/net/{name}") for name in TABLES.split()],
+            # All networks share one hash table of netlink sockets. As it grows, rows change places or are listed twice.
+            "tables": [sorted(set(_read(f"/proc/net/{name}").splitlines())) for name in TABLES.split()],
             # Only its first line is about this network alone. It also counts the kinds of socket that have no table.
             "sockets": _read("/proc/net/sockstat").partition("\n")[0],
             "sent": _sent(),

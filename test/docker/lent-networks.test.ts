@@ -42,6 +42,16 @@ test("a network is lent again only once every container of its last borrower is 
 
 const python = (code) => `python3 -c 'import os, socket as s\n${code}'`;
 
+test("sockets in other networks, which reorder the kernel's tables, do not spoil one", async () => {
+  const { open, probe } = await lender();
+  const [first, other] = [await open(), await open({ borrowsNetwork: undefined })];
+  await other.sh(
+    python("held = [s.socket(s.AF_NETLINK, s.SOCK_RAW) for _ in range(900)]; [one.bind((0, 0)) for one in held]"),
+  );
+  await first.close();
+  await eventually(async () => expect(await probe()).toBe(first.network));
+});
+
 test.each([
   [
     "a closed connection",
@@ -80,6 +90,6 @@ test("the samples of a run share networks in turn, and find no process or server
     concurrency: 1,
   });
   const told = (at) => new Set(run.records.map(({ history }) => history[at].content));
-  expect(told(2).size).toBeLessThan(12);
+  expect(told(2).size).toBeLessThan(9);
   expect([...told(4)]).toEqual(["0\n[exit code 0]"]);
 });
