@@ -42,10 +42,21 @@ process.env.DOCKER_HOST = (await proctor("doctor", "--engine-address")).trim();
 const figure = (value, unit) =>
   unit === "ms" && value >= 1000 ? figure(value / 1000, "s") : `${Number(value.toPrecision(3))} ${unit}`;
 
+/** A group that cannot run says why, and costs the other groups nothing. */
+async function rowsOf(name) {
+  try {
+    return await GROUPS[name]();
+  } catch (error) {
+    console.error(`The group "${name}" was not measured: ${error.message.trim()}`);
+    process.exitCode = 1;
+    return [];
+  }
+}
+
 console.log(`${cpus().length} × ${cpus()[0].model}, Node.js ${process.versions.node}\n`);
 console.log("| what | measured | baseline | ratio | target |\n| --- | --- | --- | --- | --- |");
 for (const name of chosen) {
-  for (const { what, baseline, value, baselineValue, unit, target } of await GROUPS[name]()) {
+  for (const { what, baseline, value, baselineValue, unit, target } of await rowsOf(name)) {
     const ratio = value / baselineValue;
     if (ratio > target) process.exitCode = 1;
     const verdict = target === undefined ? "none" : `${target}× ${ratio > target ? "**missed**" : "met"}`;
